@@ -1,0 +1,17 @@
+package clique
+
+import "errors"
+
+// Errors for [errors.Is].
+var (
+	// ErrClosed means that Close or Leave has been called.
+	ErrClosed = errors.New("clique: group is closed")
+	// ErrTooLarge means that a message is longer than MaxMessageSize.
+	ErrTooLarge = errors.New("clique: message is larger than 16 MiB")
+	// ErrBacklog means that the message cannot be sent until this member calls Recv.
+	ErrBacklog = errors.New("clique: cannot send until this member reads its own backlog")
+	// ErrNotMember means that the addressee of a direct message is not in the view.
+	ErrNotMember = errors.New("clique: addressee is not in the view")
+	// ErrConfig means that the room's name or the Config is not valid.
+	ErrConfig = errors.New("clique: invalid configuration")
+)

@@ -1,0 +1,3 @@
+module github.com/clique-mesh/clique
+
+go 1.26.0
