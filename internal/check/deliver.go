@@ -42,6 +42,9 @@ func (m *member) deliver(from *member, msg *Message) error {
 	// deliver count as well.
 	for n := max(previous, from.forgotten()) + 1; n <= min(id.n, from.sent); n++ {
 		for _, cause := range from.record(n).after {
+			if cause.n <= m.peer(cause.from).passed {
+				continue // spares the call in the checker's hottest loop
+			}
 			if err := m.pass(cause, id); err != nil {
 				return err
 			}
