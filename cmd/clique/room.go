@@ -1,0 +1,112 @@
+package main
+
+import (
+	"context"
+	"log/slog"
+	"net"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/clique-mesh/clique"
+	"github.com/clique-mesh/clique/internal/cli"
+)
+
+const passwordEnv = "CLIQUE_PASSWORD"
+
+// roomFlags are the flags of every command that joins a room:
+//
+//	flags := addRoomFlags(cmd)
+//	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+//		g, err := flags.join(cmd.Context(), args[0])
+//
+// To change the Config first, call config and then joinWith.
+type roomFlags struct {
+	cmd          *cobra.Command
+	cfg          clique.Config
+	passwordFile string
+	metrics      string
+	verbose      bool
+}
+
+func addRoomFlags(cmd *cobra.Command) *roomFlags {
+	r := &roomFlags{cmd: cmd}
+	f := cmd.Flags()
+	f.StringVar(&r.cfg.Name, "name", "", "the `NAME` shown to the others (default user@host)")
+	f.StringArrayVar(&r.cfg.Interfaces, "iface", nil, "use the interface `NAME`; repeatable (default: all that can multicast)")
+	f.BoolVar(&r.cfg.IPv4, "ipv4", false, "use IPv4 only")
+	f.BoolVar(&r.cfg.IPv6, "ipv6", false, "use IPv6 only")
+	f.IntVar(&r.cfg.Port, "port", 0, "use UDP port `N`, the same for the whole room")
+	f.StringVar(&r.passwordFile, "password-file", "", "make the room private with the password in `FILE` (or set "+passwordEnv+")")
+	f.StringArrayVar(&r.cfg.Peers, "peer", nil, "reach the member at `HOST[:PORT]` by unicast; repeatable")
+	f.DurationVar(&r.cfg.FailAfter, "fail-after", 0, "remove a member that is silent for `DURATION` (default 3.5s)")
+	f.StringVar(&r.metrics, "metrics", "", "serve Prometheus metrics at http://`ADDR`/metrics")
+	f.BoolVar(&r.verbose, "verbose", false, "report changes of state on stderr")
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("iface", completeInterfaces))
+	if cmd.ValidArgsFunction == nil {
+		cmd.ValidArgsFunction = cobra.NoFileCompletions
+	}
+	return r
+}
+
+// config returns the Config that the flags ask for. Its Logger writes to stderr.
+func (r *roomFlags) config() (clique.Config, error) {
+	cfg := r.cfg
+	if cfg.IPv4 && cfg.IPv6 {
+		return cfg, usagef("--ipv4 and --ipv6 exclude each other; give neither to use whatever works")
+	}
+	level := slog.LevelWarn
+	if r.verbose {
+		level = slog.LevelInfo
+	}
+	cfg.Logger = cli.NewLogger(r.cmd.ErrOrStderr(), level)
+
+	var err error
+	if r.cmd.Flags().Changed("password-file") {
+		if cfg.Password, err = cli.ReadPassword(r.passwordFile); err != nil {
+			return cfg, usagef("--password-file: %w", err)
+		}
+	} else if text, set := os.LookupEnv(passwordEnv); set {
+		if cfg.Password, err = cli.ParsePassword([]byte(text)); err != nil {
+			return cfg, usagef("%s: %w", passwordEnv, err)
+		}
+	}
+	return cfg, nil
+}
+
+// join enters a room as the flags say.
+func (r *roomFlags) join(ctx context.Context, room string) (*clique.Group, error) {
+	cfg, err := r.config()
+	if err != nil {
+		return nil, err
+	}
+	return r.joinWith(ctx, room, cfg)
+}
+
+// joinWith enters a room, and serves its metrics until ctx ends.
+func (r *roomFlags) joinWith(ctx context.Context, room string, cfg clique.Config) (*clique.Group, error) {
+	if r.metrics == "" {
+		return clique.Join(ctx, room, cfg)
+	}
+	if _, _, err := net.SplitHostPort(r.metrics); err != nil {
+		return nil, usagef("--metrics wants HOST:PORT or :PORT, not %q", r.metrics)
+	}
+	return cli.JoinWithMetrics(ctx, room, cfg, r.metrics)
+}
+
+func completeInterfaces(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+	interfaces, _ := net.Interfaces() // no list, no suggestions
+	var names []string
+	for _, ifi := range interfaces {
+		names = append(names, ifi.Name)
+	}
+	return names, cobra.ShellCompDirectiveNoFileComp
+}
+
+// oneRoom accepts exactly one argument, the room.
+func oneRoom(cmd *cobra.Command, args []string) error {
+	if len(args) != 1 {
+		return usagef("%s takes the name of one room, and got %d arguments", cmd.Name(), len(args))
+	}
+	return nil
+}

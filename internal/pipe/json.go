@@ -1,0 +1,78 @@
+package pipe
+
+import (
+	"bufio"
+	"encoding/json"
+	"unicode/utf8"
+
+	"github.com/clique-mesh/clique"
+)
+
+// The JSON lines are an interface: add fields, and change none.
+type (
+	viewLine struct {
+		Event    string            `json:"event"`
+		View     clique.ViewID     `json:"view"`
+		Self     clique.MemberID   `json:"self"`
+		Members  []member          `json:"members"`
+		Joined   []clique.MemberID `json:"joined"`
+		Left     []departure       `json:"left"`
+		Together []clique.MemberID `json:"together"`
+	}
+	messageLine struct {
+		Event  string        `json:"event"`
+		View   clique.ViewID `json:"view"`
+		From   member        `json:"from"`
+		Text   *string       `json:"text,omitempty"`
+		Base64 []byte        `json:"base64,omitempty"`
+	}
+	member struct {
+		ID   clique.MemberID `json:"id"`
+		Name string          `json:"name"`
+	}
+	departure struct {
+		ID     clique.MemberID `json:"id"`
+		Reason clique.Reason   `json:"reason"`
+	}
+)
+
+type jsonPrinter struct {
+	*bufio.Writer
+	encoder *json.Encoder
+}
+
+func newJSONPrinter(w *bufio.Writer) jsonPrinter {
+	p := jsonPrinter{w, json.NewEncoder(w)}
+	p.encoder.SetEscapeHTML(false)
+	return p
+}
+
+func (p jsonPrinter) view(v *clique.View) error {
+	id := func(m clique.Member) clique.MemberID { return m.ID }
+	return p.encoder.Encode(viewLine{
+		Event: "view", View: v.ID, Self: v.Self.ID,
+		Members:  list(v.Members, func(m clique.Member) member { return member(m) }),
+		Joined:   list(v.Joined, id),
+		Left:     list(v.Left, func(d clique.Departure) departure { return departure{d.ID, d.Reason} }),
+		Together: list(v.Together, id),
+	})
+}
+
+func (p jsonPrinter) message(m *clique.Message) error {
+	line := messageLine{Event: "message", View: m.View, From: member(m.From)}
+	if utf8.Valid(m.Data) {
+		line.Text = new(string(m.Data))
+	} else {
+		line.Base64 = m.Data
+	}
+	return p.encoder.Encode(&line)
+}
+
+// list maps a slice, and never returns the nil that JSON would show as null.
+func list[From, To any](from []From, f func(From) To) []To {
+	to := make([]To, len(from))
+	for i, x := range from {
+		to[i] = f(x)
+	}
+	return to
+}
