@@ -1,0 +1,57 @@
+GO       ?= go
+PACKAGES ?= ./...
+VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+
+LINT_VERSION := v2.15.0
+PLATFORMS    := linux-amd64 linux-arm64 linux-armv7 linux-mipsle \
+                darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
+
+# Go turns cgo off where it finds no C compiler, and refuses -race where it has none.
+RACE ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && $(GO) list -race . >/dev/null 2>&1 && echo -race)
+
+.PHONY: build test lint cross sim bench dist clean
+
+build:
+	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
+
+test:
+	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs a C compiler and a 64-bit machine."
+	$(GO) run ./internal/testreport $(GO) test -json $(RACE) -timeout 15m $(PACKAGES)
+
+lint:
+	@files=$$(gofmt -l .) && [ -z "$$files" ] || { echo "gofmt would change: $$files"; exit 1; }
+	$(GO) vet $(PACKAGES)
+	$(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION) run $(PACKAGES)
+
+# Three other systems, and one 32-bit machine.
+cross:
+	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 $(GO) build ./...
+	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 $(GO) build ./...
+	CGO_ENABLED=0 GOOS=freebsd GOARCH=amd64 $(GO) build ./...
+	CGO_ENABLED=0 GOOS=linux GOARCH=mipsle $(GO) build ./...
+
+sim:
+	$(GO) test ./internal/sim -run TestSwarm -seeds 100000 -timeout 0
+
+bench:
+	$(GO) run ./integration/bench
+
+# One archive for each platform: a static binary, and the licence and manual as committed.
+# Most MIPS routers have no floating-point unit.
+dist:
+	rm -rf dist
+	@set -e; for platform in $(PLATFORMS); do \
+		os=$${platform%-*}; arch=$${platform#*-}; name=clique-$(VERSION)-$$platform; \
+		exe=clique; format=tar.gz; \
+		if [ $$os = windows ]; then exe=clique.exe; format=zip; fi; \
+		echo dist/$$name.$$format; \
+		CGO_ENABLED=0 GOOS=$$os GOARCH=$${arch%v7} GOARM=7 GOMIPS=softfloat \
+			$(GO) build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o dist/$$exe ./cmd/clique; \
+		git -c tar.umask=022 archive --prefix=$$name/ --add-file=dist/$$exe -o dist/$$name.$$format \
+			HEAD LICENSE '*.md' contrib; \
+		rm dist/$$exe; \
+	done
+	cd dist && { sha256sum clique-* 2>/dev/null || shasum -a 256 clique-*; } >SHA256SUMS
+
+clean:
+	rm -rf bin dist
