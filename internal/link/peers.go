@@ -1,0 +1,123 @@
+package link
+
+import (
+	"net/netip"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/link/pace"
+)
+
+// The table of senders has two parts, so that recorded or forged datagrams
+// cannot push out a member.
+const (
+	maxStrangers = 1024
+	maxProven    = 1024
+)
+
+// A peer is another link that this one has heard, directly or through a relay.
+// It outlives its member, because its windows are what refuses a replay.
+type peer struct {
+	node   uint32
+	wireID uint32
+	proven bool // it has shown that it knows this start of ours
+
+	active  time.Duration // its last new datagram or relayed packet
+	heard   time.Duration // its last new datagram
+	direct  uint32        // the newest of its own datagrams that came unrelayed
+	loss    float32       // the share of those that went missing lately
+	samples uint8         // how many that rests on, up to lossSpan
+
+	addr               netip.AddrPort
+	segment            uint16        // where its multicast last arrived
+	multicast, unicast time.Duration // when it last came each way
+	family             familyEvidence
+	echo               echo
+
+	own window
+	hop *window // nil until it sends one
+}
+
+const (
+	lossSpan = 64 // datagrams that the loss figure averages over
+	// maxGap is the most that one gap counts for. A longer one is an outage or
+	// a full buffer, and says little about the link.
+	maxGap = 16
+)
+
+// count records that the own datagram seq came unrelayed, and reports whether
+// it is the newest so far.
+func (p *peer) count(seq uint32) bool {
+	if seq <= p.direct {
+		return false
+	}
+	if p.direct != 0 {
+		for range min(seq-p.direct-1, maxGap) {
+			p.sample(1)
+		}
+	}
+	p.sample(0)
+	p.direct = seq
+	return true
+}
+
+func (p *peer) sample(lost float32) {
+	p.samples = min(p.samples+1, lossSpan)
+	p.loss += (lost - p.loss) / float32(p.samples)
+}
+
+// peers is the table of senders.
+type peers struct {
+	byNode    map[uint32]*peer
+	last      *peer   // datagrams come in runs from one sender
+	strangers []*peer // a ring in order of arrival, which may still hold the since proven
+	oldest    int
+	proven    []*peer
+}
+
+func (t *peers) find(node uint32) *peer {
+	if t.last == nil || t.last.node != node {
+		t.last = t.byNode[node]
+	}
+	return t.last
+}
+
+// get finds or adds a peer. Adding may forget a stranger.
+func (t *peers) get(node uint32) *peer {
+	if p := t.find(node); p != nil {
+		return p
+	}
+	p := &peer{node: node, active: pace.LongAgo, heard: pace.LongAgo, multicast: pace.LongAgo, unicast: pace.LongAgo}
+	p.echo.at = pace.LongAgo
+	if len(t.strangers) < maxStrangers {
+		t.strangers = append(t.strangers, p)
+	} else {
+		if old := t.strangers[t.oldest]; !old.proven {
+			delete(t.byNode, old.node)
+		}
+		t.strangers[t.oldest] = p
+		t.oldest = (t.oldest + 1) % maxStrangers
+	}
+	t.byNode[node], t.last = p, p
+	return p
+}
+
+// prove moves p out of the strangers' reach, if need be in place of the
+// longest silent.
+func (t *peers) prove(p *peer) {
+	if p.proven {
+		return
+	}
+	p.proven = true
+	if len(t.proven) < maxProven {
+		t.proven = append(t.proven, p)
+		return
+	}
+	victim := 0
+	for i, q := range t.proven {
+		if q.active < t.proven[victim].active {
+			victim = i
+		}
+	}
+	delete(t.byNode, t.proven[victim].node)
+	t.proven[victim], t.last = p, nil
+}

@@ -1,0 +1,92 @@
+package link
+
+import (
+	"encoding/binary"
+	"net/netip"
+	"time"
+)
+
+// Send copies a packet for everybody. With flood, neighbours pass it on even
+// where they believe that nobody needs it. All packets of MaxPacket bytes give
+// datagrams of one size. A longer packet is the caller's bug, and panics.
+func (l *Link) Send(now time.Duration, packet []byte, flood bool) {
+	if len(packet) > l.MaxPacket() {
+		panic("link: packet exceeds MaxPacket")
+	}
+	c := content{hasPacket: true, flood: flood, wireID: l.wireID, packet: packet}
+	l.broadcast(now, &c, flood)
+}
+
+// A parcel is one numbered content on its way out. It is encoded once for each
+// mark that it needs, however many paths it takes.
+type parcel struct {
+	*content
+	stamp   stamp
+	encoded [marks][]byte
+}
+
+// number gives p its stamp, unless the queue is full.
+func (l *Link) number(now time.Duration, p *parcel) bool {
+	if l.out.full() {
+		l.drops[dropQueueFull]++
+		return false
+	}
+	if l.self.spent(p.kind) {
+		l.renew(now)
+	}
+	if !p.hasPacket {
+		l.stats.Control++
+	}
+	p.stamp = l.self.take(p.kind)
+	return true
+}
+
+// broadcast sends an own datagram everywhere; with both, in both families.
+func (l *Link) broadcast(now time.Duration, c *content, both bool) {
+	p := parcel{content: c}
+	if !l.number(now, &p) {
+		return
+	}
+	for i := range l.ports {
+		port := &l.ports[i]
+		l.multicast(now, &p, i, both || port.dual() && len(c.packet) < l.MaxPacket() && port.scout(now, l.cfg.Rand))
+	}
+}
+
+func (l *Link) multicast(now time.Duration, p *parcel, port int, both bool) {
+	for f := ipv4; f <= ipv6; f++ {
+		if m, ok := l.ports[port].use(now, f, both); ok {
+			l.queue(1+2*port+int(f), l.encode(p, m), Path{Segment: l.ports[port].segments[f]})
+		}
+	}
+}
+
+// unicast sends frames to one address.
+func (l *Link) unicast(now time.Duration, to netip.AddrPort, frames []byte) {
+	p := parcel{content: &content{kind: kindHop, frames: frames}}
+	if l.number(now, &p) {
+		l.queue(0, l.encode(&p, markNone), Path{Addr: to})
+	}
+}
+
+func (l *Link) encode(p *parcel, m mark) []byte {
+	if p.encoded[m] != nil {
+		return p.encoded[m]
+	}
+	f := p.flags(m)
+	b := p.stamp.append(appendPrefix(l.out.reserve(m), f, l.tag))
+	if l.box == nil {
+		b = p.append(b)
+	} else {
+		b = l.box.Seal(f.lane(), p.append(binary.BigEndian.AppendUint32(b, l.self.salt)), sealedHeaderSize)
+	}
+	l.out.commit(m, b)
+	p.encoded[m] = b
+	return b
+}
+
+func (l *Link) queue(outlet int, data []byte, to Path) {
+	l.stats.Sent++
+	l.stats.SentBytes += uint64(len(data))
+	l.out.add(outlet, Datagram{Data: data, Path: to})
+}

@@ -1,0 +1,34 @@
+package link
+
+const (
+	windowWords = 32
+	// windowSize is how far a datagram may lag behind its sender's newest.
+	windowSize = (windowWords - 1) * 64
+)
+
+// A window tells a sender's new sequence numbers from those already seen.
+// Numbers never wrap. The zero window has seen none.
+type window struct {
+	top  uint32
+	seen [windowWords]uint64 // a ring, in which top's word is the newest
+}
+
+// stale reports whether seq is too old to tell.
+func (w *window) stale(seq uint32) bool { return seq < w.top && w.top-seq > windowSize }
+
+// admit records seq and reports whether it is certainly new.
+func (w *window) admit(seq uint32) bool {
+	if w.stale(seq) {
+		return false
+	}
+	if seq > w.top {
+		for i := range min(seq/64-w.top/64, windowWords) {
+			w.seen[(seq/64-i)%windowWords] = 0
+		}
+		w.top = seq
+	}
+	word, bit := &w.seen[seq/64%windowWords], uint64(1)<<(seq%64)
+	fresh := *word&bit == 0
+	*word |= bit
+	return fresh
+}
