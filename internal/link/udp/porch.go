@@ -1,0 +1,186 @@
+package udp
+
+import (
+	"bytes"
+	"encoding/binary"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/link"
+)
+
+// hostGroup reaches the members on this host, through loopback.
+var hostGroup = netip.MustParseAddr("239.255.254.2")
+
+const (
+	handOversPerSecond = 500
+	maxCallers         = 32
+	knockEvery         = 500 * time.Millisecond // to one caller, at most
+)
+
+// The porch looks after unicast to the shared port, which is how a member with
+// only --peer HOST makes first contact. Two things stand in that member's way.
+//
+// The system gives such a datagram to just one of the sockets on the port,
+// perhaps that of another room. So whoever gets it hands it over to the rest.
+//
+// The answer comes from the member's own port, which the caller's firewall or
+// NAT does not expect. So a knock goes ahead from the shared port and names the
+// other, and the caller sends an empty datagram there to open the way.
+type porch struct {
+	socket   *socket // sends to hostGroup; nil without IPv4 or loopback
+	loopback int
+	owed     atomic.Bool // some caller is owed a knock
+
+	mu      sync.Mutex
+	second  time.Time // since when handed counts
+	handed  int
+	callers [maxCallers]caller
+	oldest  int
+}
+
+// A caller is an address that has written to the shared port.
+type caller struct {
+	addr    netip.AddrPort
+	owed    bool
+	knocked time.Time
+}
+
+func (p *porch) open(f *family) {
+	all, err := net.Interfaces()
+	i := slices.IndexFunc(all, func(ifi net.Interface) bool { return ifi.Flags&net.FlagLoopback != 0 })
+	if f == nil || err != nil || i < 0 {
+		return
+	}
+	if s := f.front; s.SetMulticastInterface(&all[i]) == nil && s.join(&all[i], hostGroup) == nil {
+		p.socket, p.loopback = s, all[i].Index
+	}
+}
+
+// admit sorts out what is not the room's multicast. It appends what is meant for the Receiver.
+func (c *Carrier) admit(batch []link.Datagram, f *family, s *socket, a *arrival, path link.Path) []link.Datagram {
+	first := len(batch)
+	batch = a.split(batch, path)
+	kept := batch[:first]
+	for _, d := range batch[first:] {
+		switch {
+		case a.to == hostGroup:
+			by, inner, ok := parseHandOver(d.Data)
+			if !ok || a.ifindex != c.porch.loopback || by == f.own.port || c.familyOf(inner.Path.Addr.Addr()) == nil {
+				continue
+			}
+			d = inner
+			c.porch.called(d.Path.Addr)
+		case s != f.own:
+			c.porch.called(d.Path.Addr)
+			c.handOver(d)
+		default:
+			if port, ok := parseKnock(d.Data); ok {
+				if slices.Contains(c.peers.addresses(), path.Addr) {
+					f.own.openWay(netip.AddrPortFrom(path.Addr.Addr(), port))
+				}
+				continue
+			}
+		}
+		kept = append(kept, d)
+	}
+	return kept
+}
+
+func (c *Carrier) handOver(d link.Datagram) {
+	if p := &c.porch; p.socket != nil && len(d.Data) <= link.MaxDatagram && p.mayHandOver() {
+		p.socket.tell(appendHandOver(nil, c.v4.own.port, d), netip.AddrPortFrom(hostGroup, c.v4.port))
+	}
+}
+
+func (p *porch) mayHandOver() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if time.Since(p.second) >= time.Second {
+		p.second, p.handed = time.Now(), 0
+	}
+	p.handed++
+	return p.handed <= handOversPerSecond
+}
+
+// called notes a caller. It gets its knock only if the link answers it, so a
+// stranger learns nothing about a private room.
+func (p *porch) called(from netip.AddrPort) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	i := slices.IndexFunc(p.callers[:], func(c caller) bool { return c.addr == from })
+	if i < 0 {
+		i, p.oldest = p.oldest, (p.oldest+1)%maxCallers
+		p.callers[i] = caller{addr: from}
+	}
+	if time.Since(p.callers[i].knocked) >= knockEvery {
+		p.callers[i].owed = true
+		p.owed.Store(true)
+	}
+}
+
+// answering knocks at to if it is owed that.
+func (p *porch) answering(f *family, to netip.AddrPort) {
+	if !p.owed.Load() {
+		return
+	}
+	p.mu.Lock()
+	i := slices.IndexFunc(p.callers[:], func(c caller) bool { return c.owed && c.addr == to })
+	if i >= 0 {
+		p.callers[i] = caller{addr: to, knocked: time.Now()}
+		p.owed.Store(slices.ContainsFunc(p.callers[:], func(c caller) bool { return c.owed }))
+	}
+	p.mu.Unlock()
+	if i >= 0 {
+		f.front.tell(appendKnock(nil, f.own.port), to)
+	}
+}
+
+// tell sends from a shared socket. A failure is loss.
+func (s *socket) tell(data []byte, to netip.AddrPort) {
+	if s.SetWriteDeadline(time.Now().Add(patience)) == nil {
+		_, _ = s.WriteToUDPAddrPort(data, to)
+	}
+}
+
+// openWay sends an empty datagram, which no carrier passes on. It leaves the
+// deadline alone, because that belongs to the writer.
+func (s *socket) openWay(to netip.AddrPort) { _, _ = s.WriteToUDPAddrPort(nil, to) }
+
+// A knock is knockPrefix and a port. It is shorter than any datagram of package link.
+const knockPrefix = "knk\x01"
+
+func appendKnock(b []byte, port uint16) []byte {
+	return binary.BigEndian.AppendUint16(append(b, knockPrefix...), port)
+}
+
+func parseKnock(b []byte) (port uint16, ok bool) {
+	if len(b) != len(knockPrefix)+2 || !bytes.HasPrefix(b, []byte(knockPrefix)) {
+		return 0, false
+	}
+	return binary.BigEndian.Uint16(b[len(knockPrefix):]), true
+}
+
+// A hand-over is a version, the own port of the member that hands over, the
+// length of the caller's address, that address as text, and the datagram.
+const handOverVersion = 1
+
+func appendHandOver(b []byte, by uint16, d link.Datagram) []byte {
+	from := d.Path.Addr.String()
+	b = binary.BigEndian.AppendUint16(append(b, handOverVersion), by)
+	return append(append(append(b, byte(len(from))), from...), d.Data...)
+}
+
+func parseHandOver(b []byte) (by uint16, d link.Datagram, ok bool) {
+	if len(b) < 4 || b[0] != handOverVersion || len(b) <= 4+int(b[3]) {
+		return 0, d, false
+	}
+	end := 4 + int(b[3])
+	from, err := netip.ParseAddrPort(string(b[4:end]))
+	d = link.Datagram{Data: b[end:], Path: link.Path{Addr: from}}
+	return binary.BigEndian.Uint16(b[1:]), d, err == nil && !from.Addr().Is4In6()
+}

@@ -1,0 +1,80 @@
+package udp
+
+import (
+	"encoding/hex"
+	"fmt"
+	"net/netip"
+	"testing"
+
+	"github.com/clique-mesh/clique/internal/link"
+)
+
+func TestSharedPortReachesEveryMemberOfTheHost(t *testing.T) {
+	bothWays(t, func(t *testing.T, cfg Config) {
+		bare(t)
+		members := []*end{start(t, cfg), start(t, cfg), start(t, Config{Room: "other", portable: cfg.portable})}
+		cfg.Port = 4000
+		caller := start(t, cfg)
+		for _, host := range []string{"127.0.0.1", "::1"} {
+			caller.say(link.Path{Addr: netip.AddrPortFrom(netip.MustParseAddr(host), DefaultPort)}, host)
+			for i, m := range members {
+				var came link.Path
+				m.await(host, nil, func() bool {
+					n := m.find(host)
+					if n >= 0 {
+						came = m.heard[n].Path
+					}
+					return n >= 0
+				})
+				m.reach(caller, came, fmt.Sprint(host, " answered by ", i))
+			}
+		}
+		for _, m := range members {
+			m.await("each call once", nil, func() bool { return len(m.heard) == 2 })
+		}
+	})
+}
+
+func TestFirewallsThatOpenOnlyTheSharedPort(t *testing.T) {
+	bothWays(t, func(t *testing.T, cfg Config) {
+		bare(t, "nft")
+		// Each end has a connection table of its own, as two hosts would.
+		called := start(t, cfg)
+		cfg.Port, cfg.Peers = 4000, []string{fmt.Sprint("127.0.0.1:", DefaultPort)}
+		caller := start(t, cfg)
+		sh(t, fmt.Sprintf(`nft -f - <<END
+			table ip wall {
+				set flows { type inet_service . inet_service; flags dynamic; }
+				chain out { type filter hook output priority 0; meta l4proto udp add @flows { udp sport . udp dport }; }
+				chain in { type filter hook input priority 0; policy drop
+					udp dport %d accept
+					udp dport . udp sport @flows accept
+				}
+			}`+"\nEND", DefaultPort))
+		t.Cleanup(func() { sh(t, "nft delete table ip wall") })
+
+		came := caller.reach(called, link.Path{Addr: caller.Status().Peers[0]}, "hello")
+		answer := called.reach(caller, came, "answer")
+		if answer.Addr.Port() == DefaultPort {
+			t.Error("the answer came from the shared port")
+		}
+		caller.reach(called, answer, "direct")
+	})
+}
+
+func TestPorchFormatsAreFixed(t *testing.T) {
+	knock, _ := hex.DecodeString("6b6e6b019c40")
+	if port, ok := parseKnock(knock); !ok || port != 40000 || string(appendKnock(nil, port)) != string(knock) {
+		t.Errorf("knock: %d, %v", port, ok)
+	}
+	const handOver = "\x01\x9c\x40\x10[fe80::1%eth0]:9hi"
+	by, d, ok := parseHandOver([]byte(handOver))
+	if !ok || by != 40000 || d.Path.Addr.String() != "[fe80::1%eth0]:9" || string(d.Data) != "hi" || string(appendHandOver(nil, by, d)) != handOver {
+		t.Errorf("hand-over: %d, %+v, %v", by, d, ok)
+	}
+	for n := range len(handOver) - 1 {
+		if _, _, ok := parseHandOver([]byte(handOver[:n])); ok {
+			t.Errorf("accepted the first %d bytes", n)
+		}
+	}
+}

@@ -1,0 +1,102 @@
+package udp
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+
+	"golang.org/x/net/ipv4"
+	"golang.org/x/net/ipv6"
+)
+
+const (
+	// WantedBuffer is the size in bytes that a carrier asks for, for each socket's buffers.
+	WantedBuffer = 4 << 20
+	// datagramCost is what Linux charges to a buffer for one full datagram.
+	// Other systems charge less.
+	datagramCost = 2304
+)
+
+// multicaster is what ipv4.PacketConn and ipv6.PacketConn have in common.
+type multicaster interface {
+	JoinGroup(*net.Interface, net.Addr) error
+	LeaveGroup(*net.Interface, net.Addr) error
+	SetMulticastInterface(*net.Interface) error
+	SetMulticastLoopback(bool) error
+}
+
+// A socket is a UDP socket of one family.
+type socket struct {
+	*net.UDPConn
+	multicaster
+	ipv6     bool
+	port     uint16
+	buffer   int  // receive buffer granted, in bytes
+	segments int  // how many have their memberships here
+	read     bool // a goroutine reads it
+}
+
+// listen opens a socket. Given a multicast address, Go binds the wildcard
+// address and lets other sockets share the port.
+func listen(at netip.AddrPort) (*socket, error) {
+	s := &socket{ipv6: at.Addr().Is6()}
+	network := "udp4"
+	if s.ipv6 {
+		network = "udp6"
+	}
+	var err error
+	if s.UDPConn, err = net.ListenUDP(network, net.UDPAddrFromAddrPort(at)); err != nil {
+		return nil, err
+	}
+	s.port = s.LocalAddr().(*net.UDPAddr).AddrPort().Port()
+	if s.ipv6 {
+		p := ipv6.NewPacketConn(s.UDPConn)
+		s.multicaster, err = p, p.SetMulticastHopLimit(1)
+	} else {
+		p := ipv4.NewPacketConn(s.UDPConn)
+		s.multicaster, err = p, p.SetMulticastTTL(1)
+	}
+	if err = errors.Join(err, s.SetMulticastLoopback(true), askForDestination(s)); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	// BSD refuses a size above its limit, where Linux cuts it down.
+	for size := WantedBuffer; size >= 64<<10 && s.SetReadBuffer(size) != nil; size /= 2 {
+	}
+	for size := WantedBuffer; size >= 64<<10 && s.SetWriteBuffer(size) != nil; size /= 2 {
+	}
+	tune(s)
+	if s.buffer, err = grantedBuffer(s); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
+	return s, nil
+}
+
+// control runs f on the descriptor.
+func (s *socket) control(f func(fd uintptr) error) error {
+	raw, err := s.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var inner error
+	if err := raw.Control(func(fd uintptr) { inner = f(fd) }); err != nil {
+		return err
+	}
+	return inner
+}
+
+// join subscribes to all the groups or to none.
+func (s *socket) join(ifi *net.Interface, groups ...netip.Addr) error {
+	for i, g := range groups {
+		if err := s.JoinGroup(ifi, &net.UDPAddr{IP: g.AsSlice()}); err != nil {
+			s.leave(ifi, groups[:i]...)
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *socket) leave(ifi *net.Interface, groups ...netip.Addr) {
+	for _, g := range groups {
+		_ = s.LeaveGroup(ifi, &net.UDPAddr{IP: g.AsSlice()}) // the interface may be gone
+	}
+}

@@ -1,0 +1,18 @@
+//go:build !linux
+
+package udp
+
+import (
+	"context"
+	"sync"
+)
+
+const loopbackCarriesIPv6 = true
+
+func newReader(s *socket) reader { return newPlainReader(s) }
+func newWriter(s *socket) writer { return newPlainWriter(s) }
+
+func tune(*socket)                 {}
+func ignoreEchoes(*socket, uint16) {}
+
+func notifyChanges(context.Context, *sync.WaitGroup, chan<- struct{}) bool { return false }

@@ -1,0 +1,106 @@
+package udp
+
+import (
+	"errors"
+	"math/bits"
+	"slices"
+	"time"
+)
+
+const (
+	// The watcher ticks on the wall clock's seconds, so that the members on one host act together.
+	tick = time.Second
+	// pollTicks is the time between scans where the system reports no changes,
+	// and slowTicks the time between those that only catch what was missed.
+	pollTicks = 2
+	slowTicks = 60
+	// settle lets a burst of changes end, and bounds the rate of scans.
+	settle = 25 * time.Millisecond
+	// neverHeard is the silence of a new segment: too long for a quick rejoin.
+	neverHeard = slowTicks
+	// rejoinGap is how long a member stays out of its groups, so that the others on its host are out too.
+	rejoinGap = 20 * time.Millisecond
+)
+
+// watch follows the host's network until Close. After Start, it alone changes the table.
+func (c *Carrier) watch() {
+	changes := make(chan struct{}, 1)
+	notified := !c.cfg.portable && notifyChanges(c.life, &c.tasks, changes)
+	nudge(changes) // for whatever happened since Open
+	timer := time.NewTimer(untilTick())
+	defer timer.Stop()
+	for ticks := 1; ; {
+		scan, changed := false, false
+		select {
+		case <-c.life.Done():
+			return
+		case <-c.peers.changed:
+			changed = true
+		case <-changes:
+			scan = c.pause(settle)
+		case <-timer.C:
+			slow := time.Now().Round(tick).Unix()%slowTicks == 0
+			scan = !c.rejoin(slow) || slow || !notified && ticks%pollTicks == 0
+			if ticks++; ticks > pollTicks && len(c.table.Load().segments) == 0 && len(c.cfg.Peers) == 0 {
+				c.warnings.add("waiting for a network", "", errNoSegment)
+			}
+			timer.Reset(untilTick())
+		}
+		if scan && c.rescan() || changed {
+			c.attach()
+		}
+		c.listen()
+	}
+}
+
+var errNoSegment = errors.New("no interface is usable")
+
+func untilTick() time.Duration {
+	now := time.Now()
+	return now.Round(tick).Add(tick).Sub(now)
+}
+
+// pause waits, and reports false if the carrier closed meanwhile.
+func (c *Carrier) pause(d time.Duration) bool {
+	select {
+	case <-c.life.Done():
+		return false
+	case <-time.After(d):
+		return true
+	}
+}
+
+// rejoin leaves and joins the groups of silent segments, which makes the host
+// report them again to a snooping bridge that has forgotten it. That happens 2,
+// 4, 8... seconds after an interface falls silent, and then once a minute. A
+// segment that hears other hosts is left alone, so a healthy room pays nothing.
+// The result is false if a membership was lost.
+func (c *Carrier) rejoin(slow bool) bool {
+	segments := c.table.Load().segments
+	for _, s := range segments {
+		if s.silence++; s.heardRemote.Swap(false) {
+			s.silence = 0
+		}
+	}
+	var due []*segment
+	company := false
+	for _, s := range segments {
+		// The link uses one family of an interface, so the other's silence means little.
+		silence := s.silence
+		if other := c.table.Load().byIndex(s.ifi.Index, !s.IPv6); other != nil {
+			silence = min(silence, other.silence)
+		}
+		quick := silence >= 2 && silence < neverHeard && bits.OnesCount(uint(silence)) == 1
+		if (quick || slow && s.silence >= neverHeard) && !s.ifi.Loopback() {
+			due = append(due, s)
+			company = s.heardLocal.Swap(false) || company
+			s.leave()
+		}
+	}
+	// A host reports a group only when its first socket joins.
+	if company {
+		c.pause(rejoinGap)
+	}
+	lost := slices.DeleteFunc(due, c.join)
+	return len(lost) == 0
+}
