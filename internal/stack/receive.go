@@ -1,0 +1,96 @@
+package stack
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/link"
+	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// An arrival is a packet on its way through the layers.
+type arrival struct {
+	wire.Header
+	origin uint32 // the sender's wire id
+	ours   bool   // of a view that the transport serves
+	fresh  bool   // its sender's latest in that view
+}
+
+// Receive takes a datagram, which it may overwrite and does not keep.
+func (s *Stack) Receive(now time.Duration, d link.Datagram) {
+	now = s.advance(now)
+	packet, origin, ok := s.link.Receive(now, d)
+	if !ok || s.members.Leaving() {
+		return
+	}
+	h, frames, ok := wire.ParseHeader(packet)
+	if !ok {
+		s.drops[dropMalformed]++
+		return
+	}
+	a := arrival{Header: h, origin: origin}
+	a.ours, a.fresh = s.Arrive(now, h)
+	s.members.Arrive(now, h, a.fresh)
+	for len(frames) > 0 {
+		var f wire.Frame
+		if f, frames, ok = wire.NextFrame(frames); ok {
+			s.received.Add(f)
+			ok = s.dispatch(now, a, f)
+		}
+		if !ok {
+			s.drops[dropMalformed]++
+		}
+	}
+}
+
+// dispatch hands a frame to its layer, and reports whether it was well formed.
+func (s *Stack) dispatch(now time.Duration, a arrival, f wire.Frame) bool {
+	switch f.Kind {
+	case wire.KindData, wire.KindParity, wire.KindSession, wire.KindAck, wire.KindRepairRequest:
+		if !a.ours {
+			s.drops[dropOtherView]++
+			return true
+		}
+		return s.Transport.Receive(now, a.Header, a.fresh, f)
+	case wire.KindProbe:
+		return !a.ours || s.Transport.Receive(now, a.Header, a.fresh, f) && s.members.Receive(now, a.Header, a.fresh, f)
+	case wire.KindWhoisRequest, wire.KindWhoisReply:
+		return s.ids.Receive(now, f)
+	case wire.KindChunk:
+		whole, ok := s.chunks.Add(f.Body)
+		if !ok || whole.Body == nil {
+			return ok
+		}
+		s.marks.Hit(mark.Chunked)
+		return whole.Kind >= wire.KindHello && s.dispatch(now, a, whole) // data never comes in chunks
+	case wire.KindHello:
+		if hello, ok := wire.ParseHello(f.Body); ok {
+			s.onHello(now, a, hello)
+		}
+		return s.members.Receive(now, a.Header, a.fresh, f)
+	case wire.KindInstall:
+		ok := s.members.Receive(now, a.Header, a.fresh, f)
+		s.members.Tick(now) // the next datagram may already belong to the new view
+		return ok
+	case wire.KindBye, wire.KindFA, wire.KindPropose, wire.KindReport, wire.KindAJ0, wire.KindAJ1, wire.KindAJ2, wire.KindJoin:
+		return s.members.Receive(now, a.Header, a.fresh, f)
+	default:
+		s.drops[dropUnknownFrame]++
+		return true
+	}
+}
+
+func (s *Stack) onHello(now time.Duration, a arrival, hello wire.Hello) {
+	s.ids.Observe(now, a.origin, hello.Incarnation)
+	if a.ours || s.unheard == s.members.Unheard() {
+		return
+	}
+	if s.unheard = !s.unheard; s.unheard {
+		name, ok := s.ids.Name(now, a.origin)
+		if !ok {
+			name = fmt.Sprintf("%08x", a.origin)
+		}
+		s.log.Warn("we hear a member that does not answer us; clique doctor may tell why", "name", name)
+	}
+}

@@ -1,0 +1,59 @@
+package wire
+
+// A Record heads one message in a sender's stream. Packets cut the stream
+// anywhere: small messages share a packet, and a large one spans many.
+type Record struct {
+	Size   int // of the message that follows
+	Total  bool
+	Stream uint16
+	To     uint64 // the addressee's incarnation, or 0 for everybody
+}
+
+// MaxRecord is the longest encoding of a Record that a parser accepts.
+const MaxRecord = 10 + 2 + 8
+
+const (
+	recordTotal = 1 << iota
+	recordStream
+	recordDirect
+	recordFlags = iota
+)
+
+// Append encodes the record, without its message.
+func (rec Record) Append(b []byte) []byte {
+	head := rec.Size << recordFlags
+	if rec.Total {
+		head |= recordTotal
+	}
+	if rec.Stream != 0 {
+		head |= recordStream
+	}
+	if rec.To != 0 {
+		head |= recordDirect
+	}
+	w := writer(b).count(head)
+	if rec.Stream != 0 {
+		w = w.u16(rec.Stream)
+	}
+	if rec.To != 0 {
+		w = w.u64(rec.To)
+	}
+	return w
+}
+
+// ParseRecord decodes a record and returns its length, which is 0 if b is too short or malformed.
+func ParseRecord(b []byte) (rec Record, n int) {
+	r := reader{b: b}
+	head := r.count((MaxMessage+1)<<recordFlags - 1)
+	rec.Size, rec.Total = head>>recordFlags, head&recordTotal != 0
+	if head&recordStream != 0 {
+		rec.Stream = r.u16()
+	}
+	if head&recordDirect != 0 {
+		rec.To = r.u64()
+	}
+	if !r.ok() {
+		return Record{}, 0
+	}
+	return rec, len(b) - len(r.b)
+}

@@ -1,0 +1,86 @@
+package repair
+
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/timer"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// Request takes another member's REPAIR_REQUEST.
+func (c *Cache) Request(now time.Duration, req wire.RepairRequest) {
+	switch {
+	case req.Origin != c.cfg.Self:
+		c.suppress(now, req)
+		if req.Anyone {
+			c.owe(now, req, now+timer.Upto(c.cfg.Rand, c.spread(req.Origin)))
+		}
+	case c.cfg.Path.Scarce() && !req.Anyone:
+		c.oweBlocks(now, req)
+	default:
+		c.owe(now, req, now)
+	}
+}
+
+func (c *Cache) owe(now time.Duration, req wire.RepairRequest, at time.Duration) {
+	s := &c.streams[req.Origin]
+	burst := c.cfg.Path.Burst()
+	for seq := range req.Missing.Within(s.base, s.horizon()) {
+		p := s.at(seq)
+		if p == nil || p.owed || len(s.owed) >= burst {
+			continue
+		}
+		if c.inFlight(now, p, req) {
+			c.cfg.Counts.Suppressed++
+			continue
+		}
+		if len(s.owed) == 0 {
+			s.answerAt = at
+			c.indebted.Add(req.Origin)
+			c.wake(at)
+		}
+		p.owed, s.owed = true, append(s.owed, seq)
+	}
+}
+
+// inFlight reports whether a copy of p may still be on its way to the requester.
+// An origin knows better than the clock: whoever has heard a later serial has lost p.
+func (c *Cache) inFlight(now time.Duration, p *packet, req wire.RepairRequest) bool {
+	if p.Origin == c.cfg.Self && !wire.Later(p.serial, req.Seen) {
+		return false
+	}
+	return now-p.onAir < c.cfg.Path.RoundTrip(p.Origin)
+}
+
+// overhear cancels our answer when another holder's comes first.
+func (c *Cache) overhear(now time.Duration, p *packet) {
+	if p == nil {
+		return
+	}
+	if p.owed {
+		c.cfg.Counts.Suppressed++
+	}
+	p.owed, p.onAir = false, now
+}
+
+func (c *Cache) answer(now time.Duration, origin int, out *wire.Packer) {
+	s := &c.streams[origin]
+	if now < s.answerAt {
+		c.wake(s.answerAt)
+		return
+	}
+	for _, seq := range s.owed {
+		if p := s.at(seq); p != nil && p.owed {
+			c.resend(now, p, out)
+		}
+	}
+	s.owed = s.owed[:0]
+	c.indebted.Remove(origin)
+}
+
+func (c *Cache) resend(now time.Duration, p *packet, out *wire.Packer) {
+	out.Put(p.frame())
+	p.owed, p.onAir, p.serial = false, now, out.Serial()
+	c.cfg.Path.Sent(now, out, len(p.body))
+	c.cfg.Counts.Answered++
+}

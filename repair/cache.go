@@ -1,0 +1,202 @@
+// Package repair keeps a view's packets until they are stable, asks for those
+// that are missing, and answers the requests of others.
+//
+// It is pure, and a part of package clique rather than an API of its own.
+package repair
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/timer"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// Config connects a Cache to one view.
+type Config struct {
+	Members, Self int
+	// Budget is how many packets the senders keep unstable between them. The cache
+	// has room for several times as many, and reserves a share for each sender.
+	Budget int
+	Path   Path
+	Rand   *rand.Rand
+	Counts *Counts
+	Marks  *mark.Counts
+	// Arrived is called for each packet that is new.
+	Arrived func(origin int)
+}
+
+// Path is what repair needs to know of the network.
+type Path interface {
+	// RoundTrip is how long an exchange with the member may take.
+	RoundTrip(member int) time.Duration
+	// Seen is the latest serial heard from the member.
+	Seen(member int) uint32
+	// Burst is how many packets may answer one request.
+	Burst() int
+	// Scarce reports whether this member's sending is limited by a slow link.
+	Scarce() bool
+	// Sent accounts for a repair that has been put in the open packet.
+	Sent(now time.Duration, out *wire.Packer, bytes int)
+}
+
+// Counts adds up over views.
+type Counts struct {
+	Asked, Answered, Suppressed uint64
+	Duplicates, Refused         uint64 // packets that were not stored
+}
+
+// A Cache holds the packets of one view.
+type Cache struct {
+	cfg      Config
+	streams  []stream
+	size     int       // packets held
+	free     []*packet // for reuse
+	gapped   wire.Set  // origins with missing packets
+	indebted wire.Set  // origins whose packets we owe
+	cut      []uint64  // nil until Fetch
+	earliest time.Duration
+	ranges   wire.Ranges // scratch space
+	coder    coder
+}
+
+// New returns the cache of a view that has just begun.
+func New(cfg Config) *Cache {
+	return &Cache{cfg: cfg, streams: make([]stream, cfg.Members), earliest: timer.Never}
+}
+
+// Packet returns a packet that is held, or nil.
+func (c *Cache) Packet(origin int, seq uint64) *wire.Data {
+	if p := c.streams[origin].at(seq); p != nil {
+		return &p.Data
+	}
+	return nil
+}
+
+// Frame returns a packet that is held, ready to send, or a frame with no body.
+func (c *Cache) Frame(origin int, seq uint64) wire.Frame {
+	if p := c.streams[origin].at(seq); p != nil {
+		return p.frame()
+	}
+	return wire.Frame{}
+}
+
+// Known is how many packets an origin is known to have sent.
+func (c *Cache) Known(origin int) uint64 { return c.streams[origin].known }
+
+// Held is how many packets of an origin have arrived.
+func (c *Cache) Held(origin int) uint64 { return c.streams[origin].arrived }
+
+// Send sequences this member's next packet: it keeps it, and puts it in out.
+func (c *Cache) Send(now time.Duration, d *wire.Data, out *wire.Packer) (bytes int) {
+	p := c.allocate()
+	p.body = d.Append(p.body[:0])
+	out.Put(p.frame())
+	p.serial = out.Serial()
+	c.insert(now, p)
+	return len(p.body)
+}
+
+// Store keeps a copy of a packet that has arrived, and reports whether it was new.
+func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
+	s := &c.streams[d.Origin]
+	if d.Origin == c.cfg.Self {
+		return false
+	}
+	if p := s.at(d.Seq); p != nil || d.Seq < s.base {
+		c.cfg.Counts.Duplicates++
+		c.overhear(now, p)
+		return false
+	}
+	c.expect(now, d.Origin, d.Seq)
+	if !c.admits(d.Origin, d.Seq) {
+		c.expect(now, d.Origin, d.Seq+1)
+		c.cfg.Counts.Refused++
+		return false
+	}
+	p := c.allocate()
+	p.body = append(p.body[:0], body...)
+	c.insert(now, p)
+	c.decode(now, d.Origin, d.Seq/blockSize)
+	return true
+}
+
+// admits keeps the cache bounded. A sender's oldest packets and those of the
+// cut have reserved room, so held-back packets cannot crowd out what they wait for.
+func (c *Cache) admits(origin int, seq uint64) bool {
+	ahead := seq - c.streams[origin].base
+	switch {
+	case ahead >= maxSpan:
+		return false
+	case c.size < 4*c.cfg.Budget || ahead < uint64(blockSize+1+c.cfg.Budget/c.cfg.Members):
+		return true
+	default:
+		return c.cut != nil && seq < c.cut[origin] && c.size < 4*c.cfg.Budget+8*wire.MaxWindow
+	}
+}
+
+func (c *Cache) insert(now time.Duration, p *packet) {
+	p.Data, _ = wire.ParseData(p.body, c.cfg.Members) // the caller has checked it
+	p.onAir = now
+	s := &c.streams[p.Origin]
+	c.size++
+	if s.insert(p) {
+		s.request.progress(now)
+	}
+	if s.whole == s.known {
+		c.gapped.Remove(p.Origin)
+	}
+	c.cfg.Arrived(p.Origin)
+}
+
+// Release lets go of an origin's packets below seq: all have them, and they are delivered.
+func (c *Cache) Release(origin int, seq uint64) {
+	s := &c.streams[origin]
+	for seq -= seq % blockSize; s.base < seq; c.size-- { // whole blocks, for parity may still need them
+		c.free = append(c.free, s.pop())
+	}
+	s.dropBlocks()
+}
+
+// Trim gives half of the spare memory back.
+func (c *Cache) Trim() {
+	keep := len(c.free) / 2
+	clear(c.free[keep:])
+	c.free = c.free[:keep]
+}
+
+func (c *Cache) allocate() *packet {
+	last := len(c.free) - 1
+	if last < 0 {
+		return new(packet)
+	}
+	p := c.free[last]
+	c.free[last], c.free = nil, c.free[:last]
+	*p = packet{body: p.body}
+	return p
+}
+
+// Tick sends the answers and requests that are due, and returns the next deadline.
+func (c *Cache) Tick(now time.Duration, out *wire.Packer) time.Duration {
+	if now >= c.earliest {
+		c.earliest = timer.Never
+		for origin := range c.indebted.All() {
+			c.answer(now, origin, out)
+		}
+		c.answerBlocks(now, out)
+		for origin := range c.gapped.All() {
+			c.request(now, origin, out)
+		}
+	}
+	return c.earliest
+}
+
+func (c *Cache) wake(at time.Duration) { c.earliest = min(c.earliest, at) }
+
+// spread is the range of the random delays. It must be long enough for the
+// first request or answer to silence the rest.
+func (c *Cache) spread(origin int) time.Duration {
+	roundTrip := max(c.cfg.Path.RoundTrip(origin), 500*time.Microsecond)
+	return min(roundTrip*time.Duration(c.cfg.Members-1)/3, roundTrip+200*time.Millisecond)
+}

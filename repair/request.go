@@ -1,0 +1,160 @@
+package repair
+
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/timer"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+const (
+	maxRanges     = 400 // bytes of one request
+	longestRetry  = time.Second
+	patientTries  = 4 // before the retries back off
+	originAtLeast = 2 // tries that go to the origin alone
+	originAtMost  = 6 // even if we hear it
+)
+
+// A request is the state of asking for one stream's missing packets.
+type request struct {
+	at        time.Duration // of the next try
+	lastAt    time.Duration
+	tries     int           // since the last progress
+	seen      uint32        // the origin's serial at the first of those
+	since     time.Duration // the last progress, or the start of the gap
+	elsewhere uint64        // packets that somebody other than the origin has
+}
+
+func (r *request) progress(now time.Duration) { r.tries, r.since = 0, now }
+
+// Expect notes that holder has the first n packets of an origin.
+func (c *Cache) Expect(now time.Duration, holder, origin int, n uint64) {
+	if r := &c.streams[origin].request; holder != origin {
+		r.elsewhere = max(r.elsewhere, n)
+	}
+	c.expect(now, origin, n)
+}
+
+func (c *Cache) expect(now time.Duration, origin int, n uint64) {
+	s := &c.streams[origin]
+	if n <= s.known || origin == c.cfg.Self {
+		return
+	}
+	s.known = n
+	at := now + timer.Upto(c.cfg.Rand, c.spread(origin))
+	if !c.gapped.Has(origin) {
+		c.gapped.Add(origin)
+		s.request.progress(now)
+		s.request.at = at
+	}
+	s.request.at = min(s.request.at, at)
+	c.wake(s.request.at)
+}
+
+// Fetch asks anybody for what is missing of the cut, and reports whether all of it has arrived.
+func (c *Cache) Fetch(now time.Duration, cut []uint64) bool {
+	c.cut = cut
+	complete := true
+	for origin, n := range cut {
+		c.expect(now, origin, n)
+		complete = complete && c.streams[origin].whole >= n
+	}
+	return complete
+}
+
+// Stuck returns the origins whose first missing packet has been missing since
+// before the given time: those that nobody else is known to have it from, and the rest.
+func (c *Cache) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
+	for origin := range c.gapped.All() {
+		switch s := &c.streams[origin]; {
+		case s.request.since >= since:
+		case s.request.elsewhere > s.whole:
+			elsewhere.Add(origin)
+		default:
+			lost.Add(origin)
+		}
+	}
+	return lost, elsewhere
+}
+
+// Remind lets the origins' missing packets be asked for in a packet that goes out anyway.
+func (c *Cache) Remind(now time.Duration, origins wire.Set, out *wire.Packer) {
+	for origin := range origins.And(c.gapped).All() {
+		if c.streams[origin].request.lastAt < now {
+			c.ask(now, origin, false, out)
+		}
+	}
+}
+
+func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
+	r := &c.streams[origin].request
+	if now >= r.at {
+		seen := c.cfg.Path.Seen(origin)
+		if r.tries == 0 {
+			r.seen = seen
+		}
+		silent := r.tries >= originAtLeast && seen == r.seen
+		r.tries++
+		c.ask(now, origin, silent || r.tries > originAtMost || c.cut != nil, out)
+	}
+	c.wake(r.at)
+}
+
+func (c *Cache) ask(now time.Duration, origin int, anyone bool, out *wire.Packer) {
+	s := &c.streams[origin]
+	c.ranges.Reset()
+	for from, to := s.nextGap(s.whole); from < to && c.ranges.Size() < maxRanges; from, to = s.nextGap(to) {
+		c.ranges.Append(from, to)
+	}
+	wire.RepairRequest{Origin: origin, Anyone: anyone, Seen: c.cfg.Path.Seen(origin), Missing: c.ranges}.Put(out)
+	c.cfg.Counts.Asked++
+	s.request.lastAt = now
+	c.awaitAnswer(now, origin)
+}
+
+// nextGap returns the first run of packets to ask for, at or after seq.
+func (s *stream) nextGap(seq uint64) (from, to uint64) {
+	end := s.horizon()
+	for from = seq; from < end && !s.wants(from); from++ {
+	}
+	for to = from; to < end && s.wants(to); to++ {
+	}
+	return from, to
+}
+
+func (s *stream) wants(seq uint64) bool { return s.at(seq) == nil && !s.coveredByParity(seq) }
+
+func (c *Cache) awaitAnswer(now time.Duration, origin int) {
+	r := &c.streams[origin].request
+	roundTrip := c.cfg.Path.RoundTrip(origin)
+	wait := roundTrip + time.Millisecond
+	if r.tries > originAtLeast {
+		wait += c.spread(origin) / 2 // other holders delay their answers
+	}
+	wait = max(wait, min(wait<<min(max(r.tries-patientTries, 0)/2, 10), longestRetry))
+	r.at = now + wait + timer.Upto(c.cfg.Rand, c.spread(origin))
+	c.wake(r.at)
+}
+
+// suppress holds our request back if another member's asks for all that we would.
+func (c *Cache) suppress(now time.Duration, theirs wire.RepairRequest) {
+	s := &c.streams[theirs.Origin]
+	if !c.gapped.Has(theirs.Origin) || !theirs.Anyone && (s.request.tries >= originAtLeast || c.cut != nil) {
+		return
+	}
+	mine, _ := s.nextGap(s.whole)
+	for seq := range theirs.Missing.Within(mine, s.horizon()) {
+		if seq > mine {
+			return
+		}
+		if seq == mine {
+			for mine++; mine < s.horizon() && !s.wants(mine); mine++ {
+			}
+		}
+	}
+	if mine >= s.horizon() {
+		c.cfg.Counts.Suppressed++
+		s.request.tries++
+		c.awaitAnswer(now, theirs.Origin)
+	}
+}

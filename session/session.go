@@ -1,0 +1,165 @@
+// Package session tells the members of a view how they stand with each other:
+// summaries and keep-alives, acknowledgements and credit, stability, round
+// trips, and from those how much may be sent.
+//
+// It is pure, and a part of package clique rather than an API of its own.
+package session
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/timer"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// Config connects a Session to one view.
+type Config struct {
+	View       wire.View
+	PacketSize int
+	Budget     int // packets that the senders may keep unstable between them
+	KeepAlive  time.Duration
+	RoundTrip  time.Duration // a guess, until one is measured
+	Inbox      Inbox
+	Rand       *rand.Rand
+}
+
+// Inbox is what a Session needs to know of the packets that have come in.
+type Inbox interface {
+	// Position returns how many of an origin's packets are accepted and how many are known to exist.
+	Position(origin int) (accepted, known uint64)
+	// Credit is how many more of them there is room for, out of a window.
+	Credit(origin, window int) int
+	// Buffer is how many packets the socket can hold.
+	Buffer() int
+}
+
+// A Session is one member's standing in one view.
+type Session struct {
+	cfg     Config
+	others  wire.Set // those whose acknowledgements count
+	senders []sender // how we stand with each member's stream
+	readers []reader // how each member stands with ours
+
+	ackDue         wire.Set
+	floodAcks      bool
+	active, recent wire.Set // who has sent data in this keep-alive period, and in the last
+	loss           lossRate
+
+	next, stable, limit uint64 // our packets: sequenced, acknowledged by all, allowed by all
+	stale               bool   // stable, limit and the flight need working out again
+	congestion          congestion
+	roundTrip           time.Duration
+
+	summaryDue  bool
+	keepAliveAt time.Duration
+	tail        tail
+	poll        timer.Retry
+}
+
+// New returns the session of a view that begins now.
+func New(now time.Duration, cfg Config) *Session {
+	n := len(cfg.View.Members)
+	s := &Session{
+		cfg:         cfg,
+		others:      wire.Everyone(n).Minus(wire.Only(cfg.View.Self)),
+		senders:     make([]sender, n),
+		readers:     make([]reader, n),
+		stale:       true,
+		congestion:  newCongestion(cfg.PacketSize),
+		roundTrip:   cfg.RoundTrip,
+		keepAliveAt: now,
+		tail:        tail{at: timer.Never},
+	}
+	for i := range n {
+		s.readers[i].flight = initialWindow
+		if !cfg.View.Full.Has(i) {
+			s.readers[i].limit = initialCredit(cfg)
+		}
+		if !cfg.View.Full.Has(cfg.View.Self) {
+			s.senders[i].limit = initialCredit(cfg)
+		}
+	}
+	return s
+}
+
+// initialCredit is what every member may send before it has heard from the others.
+func initialCredit(cfg Config) uint64 {
+	return uint64(max(min(cfg.Budget/len(cfg.View.Members), 64), 1))
+}
+
+// Window is how many unstable packets a sender may have. Those who send share the budget.
+func (s *Session) Window() int {
+	return min(max(s.cfg.Budget/max(s.active.Or(s.recent).Len(), 2), 1), wire.MaxWindow)
+}
+
+// Active notes that a member is sending data.
+func (s *Session) Active(member int) { s.active.Add(member) }
+
+// Excuse stops waiting for members that have quit the view.
+func (s *Session) Excuse(quit wire.Set) {
+	if !s.others.And(quit).Empty() {
+		s.others, s.stale = s.others.Minus(quit), true
+	}
+}
+
+// RoundTrip is how long an exchange with a member may take, as that member measures it.
+func (s *Session) RoundTrip(member int) time.Duration {
+	if d := s.senders[member].roundTrip; d > 0 {
+		return d
+	}
+	s.settle()
+	return s.roundTrip
+}
+
+// Begin puts the frames that are due before any data, which fills the rest of
+// the packet. It returns the origins that it acknowledged, and whether this was a keep-alive.
+func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, keepAlive bool) {
+	if keepAlive = now >= s.keepAliveAt; keepAlive {
+		s.keepAlive(now, out)
+	}
+	if now >= s.tail.at {
+		s.announceTail(now)
+	}
+	s.Summarize(out)
+	acked, s.ackDue = s.ackDue, wire.Set{}
+	for origin := range acked.All() {
+		s.acknowledge(now, origin, out)
+	}
+	if s.floodAcks {
+		out.Flood()
+		s.floodAcks = false
+	}
+	return acked, keepAlive
+}
+
+// End finishes after the data. waiting says that the member has more to send or
+// wants its packets acknowledged soon. It returns the next deadline.
+func (s *Session) End(now time.Duration, waiting bool, out *wire.Packer) time.Duration {
+	s.probeLaggards(now, waiting, out)
+	if out.Open() && now >= s.keepAliveAt-s.cfg.KeepAlive/4 {
+		s.keepAliveAt = now // let it ride
+	}
+	if !s.ackDue.Empty() || now >= s.keepAliveAt {
+		return now
+	}
+	return min(s.keepAliveAt, s.tail.at, s.poll.Deadline())
+}
+
+func (s *Session) keepAlive(now time.Duration, out *wire.Packer) {
+	s.keepAliveAt = now + s.cfg.KeepAlive - timer.Upto(s.cfg.Rand, s.cfg.KeepAlive/16)
+	s.recent, s.active = s.active, wire.Set{}
+	s.summaryDue = true
+	wire.Hello{Incarnation: s.cfg.View.Members[s.cfg.View.Self].Incarnation, Epoch: s.cfg.View.Epoch}.Put(out)
+	// Acknowledgements repeat until the sender shows that it has them, so an idle group carries none.
+	s.ackDue = s.ackDue.Or(s.unstable())
+}
+
+// Summarize puts a SESSION frame if one is due.
+func (s *Session) Summarize(out *wire.Packer) {
+	if s.summaryDue {
+		s.summaryDue = false
+		s.settle()
+		wire.Session{Next: s.next, Stable: s.stable, RoundTrip: s.roundTrip}.Put(out)
+	}
+}

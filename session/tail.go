@@ -1,0 +1,53 @@
+package session
+
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/timer"
+)
+
+// A lost last packet has no successor to reveal it, so a summary follows a
+// burst: soon where packets get lost, and otherwise late enough to cost nothing
+// in a conversation.
+const (
+	lossyTail = 30 * time.Millisecond
+	cleanTail = 150 * time.Millisecond
+	lossyFor  = 30 * time.Second // after somebody asked for a repair
+)
+
+type tail struct {
+	at, interval time.Duration
+	lossyUntil   time.Duration
+}
+
+func (t *tail) start(now, delay time.Duration) { t.at, t.interval = now+delay, delay }
+
+// overheard takes another member's acknowledgement of our last packet for an
+// announcement, since everybody else has heard it too.
+func (t *tail) overheard(now time.Duration) {
+	if t.at != timer.Never {
+		t.at = max(t.at, now+2*t.interval)
+	}
+}
+
+// Lossy notes that a member has asked for our packets.
+func (s *Session) Lossy(now time.Duration) { s.tail.lossyUntil = now + lossyFor }
+
+func (s *Session) tailDelay(now time.Duration) time.Duration {
+	if now < s.tail.lossyUntil || s.Loss() > 0.02 {
+		return lossyTail + s.roundTrip/2
+	}
+	return cleanTail + s.roundTrip/2
+}
+
+func (s *Session) announceTail(now time.Duration) {
+	s.settle()
+	s.tail.start(now, 3*s.tail.interval)
+	if s.stable < s.next {
+		s.summaryDue = true
+		s.ackDue = s.ackDue.Or(s.unstable()) // which announces the others' tails as well
+	}
+	if s.stable == s.next || s.tail.at >= s.keepAliveAt {
+		s.tail.at = timer.Never
+	}
+}

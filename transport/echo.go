@@ -1,0 +1,65 @@
+package transport
+
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// On a lossy link, the latest small packets ride again in whatever this member
+// sends. The packet that would have revealed a gap then fills it. On a radio that
+// takes less air than a request and a repair, each in a frame of its own.
+const (
+	maxEchoes   = 3
+	maxEchoSize = 256
+	maxEchoAge  = 500 * time.Millisecond
+)
+
+type echo struct {
+	recent [maxEchoes + 1]echoed // the latest first
+	serial uint32                // of the last packet that carried echoes
+}
+
+type echoed struct {
+	origin int
+	seq    uint64
+	until  time.Duration
+	serial uint32 // of the packet that first carried it, if it is ours
+}
+
+func (e *echo) note(now time.Duration, d *wire.Data, size int, serial uint32) {
+	if size <= maxEchoSize {
+		copy(e.recent[1:], e.recent[:])
+		e.recent[0] = echoed{d.Origin, d.Seq, now + maxEchoAge, serial}
+	}
+}
+
+func (e *echo) ride(now time.Duration, c *channel) {
+	if !c.out.Open() || e.serial == c.out.Serial() {
+		return
+	}
+	e.serial = c.out.Serial()
+	copies := echoes(c.session.Loss())
+	for _, r := range e.recent {
+		if copies == 0 || now >= r.until {
+			return
+		}
+		f := c.cache.Frame(r.origin, r.seq)
+		if r.serial != e.serial && r.seq >= c.session.Stable(r.origin) && f.Body != nil && len(f.Body) <= c.out.Room() {
+			c.out.Put(f)
+			copies--
+		}
+	}
+}
+
+func echoes(loss float64) int {
+	switch {
+	case loss < 0.03:
+		return 0
+	case loss < 0.1:
+		return 1
+	case loss < 0.2:
+		return 2
+	}
+	return maxEchoes
+}

@@ -1,0 +1,162 @@
+package transport
+
+import (
+	"math"
+	"slices"
+
+	"github.com/clique-mesh/clique/internal/wire"
+	"github.com/clique-mesh/clique/session"
+)
+
+// maxMisses is how many departures with unacknowledged messages are remembered.
+const maxMisses = 1024
+
+// receipts know which of this member's messages, by number, each other member has.
+type receipts struct {
+	view    *wire.View
+	session *session.Session
+
+	marks   []uint64 // messages completed by each of our packets from first on
+	oldest  int      // the index of first in marks
+	first   uint64
+	settled uint64 // messages completed before first
+
+	// The session cannot speak for members that have yet to show this view, or have quit it.
+	unseen, pinned wire.Set
+	floor          []uint64
+
+	misses    []miss
+	forgotten uint64 // misses up to this message are no longer known
+
+	wanted, polled uint64 // somebody waits for the messages up to here; we have asked for them
+}
+
+// A miss is a member that departed with messages unacknowledged: those after
+// after, up to sent if they were for everybody and up to queued if for it alone.
+type miss struct {
+	member              wire.Member
+	after, sent, queued uint64
+}
+
+func (r *receipts) enter(view *wire.View, s *session.Session, sent, queued uint64) {
+	floor := make([]uint64, len(view.Members))
+	if old := r.view; old != nil {
+		for was, m := range old.Members {
+			has := r.has(was)
+			if i := view.Index(m.Incarnation); i >= 0 && view.Together.Has(i) {
+				floor[i] = has
+			} else if has < queued {
+				r.record(miss{m, has, sent, queued})
+			}
+		}
+	}
+	r.view, r.session, r.floor = view, s, floor
+	r.marks, r.oldest, r.first, r.settled = r.marks[:0], 0, 0, sent
+	r.unseen, r.pinned, r.polled = view.Together.Minus(wire.Only(view.Self)), wire.Set{}, 0
+}
+
+func (r *receipts) record(m miss) {
+	if len(r.misses) == maxMisses {
+		r.forgotten = r.misses[0].queued
+		r.misses = slices.Delete(r.misses, 0, 1)
+	}
+	r.misses = append(r.misses, m)
+}
+
+func (r *receipts) mark(completed uint64) {
+	if r.oldest > len(r.marks)/2 {
+		r.marks, r.oldest = r.marks[:copy(r.marks, r.marks[r.oldest:])], 0
+	}
+	r.marks = append(r.marks, completed)
+}
+
+func (r *receipts) trim(stable uint64) {
+	if stable > r.first {
+		r.oldest += int(stable - r.first)
+		r.first, r.settled = stable, r.marks[r.oldest-1]
+	}
+}
+
+func (r *receipts) pin(quit wire.Set) {
+	for i := range quit.All() {
+		r.floor[i] = r.has(i)
+	}
+	r.pinned = r.pinned.Or(quit)
+}
+
+// has returns the number of the last message that a member has acknowledged.
+func (r *receipts) has(member int) uint64 {
+	if r.unseen.Has(member) || r.pinned.Has(member) {
+		return r.floor[member]
+	}
+	acked := r.session.Acked(member)
+	if member == r.view.Self {
+		acked = r.session.Next()
+	}
+	if acked <= r.first {
+		return r.settled
+	}
+	return r.marks[r.oldest+int(acked-r.first)-1]
+}
+
+func (r *receipts) confirmed(members wire.Set) uint64 {
+	through := uint64(math.MaxUint64)
+	for i := range members.All() {
+		through = min(through, r.has(i))
+	}
+	return through
+}
+
+// hurried reports whether somebody still waits for acknowledgements.
+func (r *receipts) hurried(members wire.Set) bool {
+	if r.wanted > 0 && r.confirmed(members) >= r.wanted {
+		r.wanted = 0
+	}
+	return r.wanted > 0
+}
+
+func (r *receipts) firstPoll() bool {
+	first := r.polled < r.wanted
+	r.polled = r.wanted
+	return first
+}
+
+// Hurry asks for acknowledgements up to a message, which otherwise come when they can ride.
+func (t *Transport) Hurry(message uint64) { t.receipts.wanted = max(t.receipts.wanted, message) }
+
+// An Outcome is what became of some messages.
+type Outcome struct {
+	Settled   bool          // every addressee has acknowledged them or departed
+	Missing   []wire.Member // those that departed first
+	Forgotten bool          // Missing may be incomplete: it is too long ago
+}
+
+// Outcome looks up the messages with numbers in (after, through], which went to
+// one incarnation, or with 0 to everybody.
+func (t *Transport) Outcome(after, through, to uint64) Outcome {
+	r := &t.receipts
+	addressees := wire.Everyone(len(r.view.Members))
+	if to != 0 {
+		if addressees = (wire.Set{}); r.view.Index(to) >= 0 {
+			addressees.Add(r.view.Index(to))
+		}
+	}
+	if after == through {
+		return Outcome{Settled: true}
+	}
+	if r.confirmed(addressees) < through {
+		return Outcome{}
+	}
+	o := Outcome{Settled: true, Forgotten: after < r.forgotten}
+	for _, m := range r.misses {
+		last := m.sent
+		if to != 0 {
+			last = m.queued
+		}
+		if (to == 0 || to == m.member.Incarnation) && max(after, m.after) < min(through, last) &&
+			!slices.Contains(o.Missing, m.member) {
+			o.Missing = append(o.Missing, m.member)
+		}
+	}
+	return o
+}

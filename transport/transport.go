@@ -1,0 +1,164 @@
+// Package transport is reliable causal multicast within one view after another.
+// It cuts messages into sequenced packets, sends them as the windows allow, and
+// turns the packets of all members back into one stream of events. Package
+// membership decides where one view ends and the next begins.
+//
+// It is pure, and a part of package clique rather than an API of its own.
+package transport
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/timer"
+	"github.com/clique-mesh/clique/internal/wire"
+	"github.com/clique-mesh/clique/repair"
+)
+
+// Config describes one member's transport.
+type Config struct {
+	// Budget is how many packets the senders may keep unstable between them, and
+	// how many packets' worth may wait for the application.
+	Budget     int
+	KeepAlive  time.Duration
+	StallAfter time.Duration // how long the application may hold the senders up
+	Rand       *rand.Rand
+	Out        *wire.Packer
+	Marks      *mark.Counts
+}
+
+// An Event is a new view, or whole messages from one member of the latest view.
+type Event struct {
+	View    *wire.View
+	From    int
+	Records []byte // each message behind its wire.Record; the receiver's to keep
+}
+
+// A Transport is one member's end of the multicast. It needs Install before anything else.
+type Transport struct {
+	cfg      Config
+	channel  *channel
+	previous *channel // kept for stragglers, or nil
+	outbox   outbox
+	inbox    inbox
+	backlog  backlog
+	receipts receipts
+	repairs  repair.Counts
+	buffer   int
+	draining bool
+}
+
+// New returns a transport that is in no view.
+func New(cfg Config) *Transport {
+	t := &Transport{cfg: cfg, buffer: 64}
+	t.backlog = backlog{packet: cfg.Out.MaxBody(), budget: cfg.Budget * cfg.Out.MaxBody(), since: timer.Never}
+	t.inbox.backlog = &t.backlog
+	return t
+}
+
+// SetBuffer sets how many packets the socket can hold.
+func (t *Transport) SetBuffer(packets int) { t.buffer = packets }
+
+// Writable reports whether Send may be called. Then a message of any size fits.
+func (t *Transport) Writable() bool {
+	return t.outbox.unsent() < min(outboxSize, t.backlog.budget)
+}
+
+// Send queues a copy of a message, and returns its number, counted from 1.
+func (t *Transport) Send(rec wire.Record, data []byte) uint64 { return t.outbox.push(rec, data) }
+
+// Events returns what has been delivered since the last call. The slice is valid until the next.
+func (t *Transport) Events() []Event { return t.inbox.drain() }
+
+// Consumed says that the application has read something, and has finished this many events in all.
+func (t *Transport) Consumed(now time.Duration, events uint64) {
+	t.channel.touched = t.channel.touched.Or(t.backlog.consumed(now, events))
+}
+
+// Drain lets what is queued go out without credit, so that the member can leave.
+func (t *Transport) Drain() {
+	t.draining = true
+	t.Hurry(t.outbox.accepted)
+}
+
+// Drained reports whether every message has been sent, acknowledged and delivered here.
+func (t *Transport) Drained() bool {
+	c := t.channel
+	return t.receipts.confirmed(c.others.Minus(c.quit)) >= t.outbox.accepted &&
+		c.queue.Released(c.view.Self) == c.session.Next() && t.outbox.unsent() == 0
+}
+
+// Arrive takes a packet's header. It reports whether the packet belongs to a
+// view that the transport serves, and whether it is its sender's latest there.
+func (t *Transport) Arrive(now time.Duration, h wire.Header) (ours, fresh bool) {
+	c := t.channelOf(h)
+	if c == nil {
+		return false, false
+	}
+	if c == t.channel && t.receipts.unseen.Has(h.Sender) {
+		t.arrived(h.Sender)
+	}
+	return true, c.session.Arrive(now, h)
+}
+
+func (t *Transport) channelOf(h wire.Header) *channel {
+	switch {
+	case h.View == t.channel.view.ID && t.channel.others.Has(h.Sender):
+		return t.channel
+	case t.previous != nil && h.View == t.previous.view.ID && t.previous.others.Has(h.Sender):
+		return t.previous
+	}
+	return nil
+}
+
+// Receive takes a frame of a packet that Arrive has called ours, and reports whether it was well formed.
+func (t *Transport) Receive(now time.Duration, h wire.Header, fresh bool, f wire.Frame) bool {
+	c := t.channelOf(h)
+	if c == nil || c == t.previous && f.Kind != wire.KindRepairRequest {
+		return true
+	}
+	return c.receive(now, h.Sender, fresh, f)
+}
+
+// Tick sends what is due and what the windows allow, and returns the next deadline.
+func (t *Transport) Tick(now time.Duration) time.Duration {
+	deadline := t.channel.tick(now)
+	if old := t.previous; old != nil {
+		deadline = min(deadline, old.cache.Tick(now, old.out))
+		old.out.Flush()
+	}
+	t.backlog.watch(now, t.channel.session.Window(), t.channel.view.Self)
+	if at := t.backlog.since; at != timer.Never && now < at+t.cfg.StallAfter {
+		deadline = min(deadline, at+t.cfg.StallAfter)
+	}
+	return deadline
+}
+
+// Stalled returns since when the application has held up a sender, this member
+// included, without reading. It is timer.Never if no sender is held up.
+func (t *Transport) Stalled() time.Duration { return t.backlog.since }
+
+// Stats is a snapshot of a transport.
+type Stats struct {
+	Repairs                repair.Counts
+	Sent, Delivered        uint64 // messages
+	Malformed              uint64 // records
+	WindowUsed, WindowSize int
+	HeldBack, Backlog      int
+	RoundTrip              time.Duration
+}
+
+// Stats returns a snapshot.
+func (t *Transport) Stats() Stats {
+	c := t.channel
+	s := Stats{
+		Repairs: t.repairs, Sent: t.outbox.accepted, Delivered: t.inbox.messages, Malformed: t.inbox.malformed,
+		WindowUsed: int(c.session.Next() - c.session.Stable(c.view.Self)), WindowSize: c.session.Window(),
+		Backlog: t.backlog.total, RoundTrip: c.session.RoundTrip(c.view.Self),
+	}
+	for i := range c.view.Members {
+		s.HeldBack += int(c.cache.Held(i) - c.queue.Released(i))
+	}
+	return s
+}

@@ -1,0 +1,93 @@
+package transport
+
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/timer"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// This file is what package membership calls.
+
+const initialRoundTrip = 5 * time.Millisecond
+
+// Freeze stops sending and accepting packets for the rest of the view. It returns
+// what has been accepted, and whether the application is too far behind to give credit.
+func (t *Transport) Freeze() (accepted []uint64, full bool) {
+	t.channel.frozen = true
+	return t.channel.queue.Freeze(), t.backlog.full()
+}
+
+// Fetch asks for the packets of a cut, and reports whether all have arrived.
+func (t *Transport) Fetch(now time.Duration, cut []uint64) bool {
+	return t.channel.cache.Fetch(now, cut)
+}
+
+// Install delivers the cut, which has been fetched, and then the view. A message
+// that the cut leaves unfinished is dropped by all, and its sender starts it again.
+func (t *Transport) Install(now time.Duration, view *wire.View, cut []uint64) {
+	roundTrip, old := initialRoundTrip, t.channel
+	if old != nil {
+		if old.queue.Finish(cut) {
+			t.cfg.Marks.Hit(mark.TurnAfterCut)
+		}
+		roundTrip = old.session.RoundTrip(old.view.Self)
+	}
+	oldOut := t.cfg.Out.Enter(view.ID, view.Self)
+	if t.outbox.rewind() {
+		t.cfg.Marks.Hit(mark.MessageRestarted)
+	}
+	t.channel, t.previous = newChannel(now, t, view, roundTrip), nil
+	t.receipts.enter(view, t.channel.session, t.outbox.completed, t.outbox.accepted)
+	t.backlog.enter(view)
+	t.inbox.enter(view)
+	if view.Together.Len() > 1 {
+		// Those who step with us may still lack some of the cut.
+		old.out, old.others, t.previous = oldOut, wire.Set{}, old
+		for i := range view.Together.Minus(wire.Only(view.Self)).All() {
+			old.others.Add(old.view.Index(view.Members[i].Incarnation))
+		}
+	}
+}
+
+// arrived notes that a member has shown the current view, so it has all of the last one's cut.
+func (t *Transport) arrived(member int) {
+	t.receipts.unseen.Remove(member)
+	if t.receipts.unseen.Empty() {
+		t.previous = nil
+	}
+}
+
+// Excuse stops waiting for members that have quit the view.
+func (t *Transport) Excuse(quit wire.Set) {
+	c := t.channel
+	t.receipts.pin(quit.Minus(c.quit))
+	c.quit = quit
+	c.session.Excuse(quit)
+}
+
+// Acknowledge puts our last word on every stream, ahead of a BYE.
+func (t *Transport) Acknowledge(now time.Duration) {
+	t.channel.session.AcknowledgeAll(now, t.cfg.Out)
+}
+
+// Stuck returns the members whose packets have been missing since before the
+// given time: those that are to blame, and those whose packets others have got.
+func (t *Transport) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
+	return t.channel.cache.Stuck(since)
+}
+
+// Unfit reports whether this member should keep to itself, and why.
+func (t *Transport) Unfit(now time.Duration) (wire.Bye, bool) {
+	b := &t.backlog
+	if b.holdsOthers && b.since != timer.Never && now >= b.since+t.cfg.StallAfter {
+		b.excluded = true
+	} else if b.total <= b.budget/8 {
+		b.excluded = false
+	}
+	if b.excluded {
+		return wire.ByeStalled, true
+	}
+	return wire.ByeBehind, t.inbox.unfinished > maxUnfinished
+}
