@@ -15,3 +15,8 @@ var (
 	// ErrConfig means that the room's name or the Config is not valid.
 	ErrConfig = errors.New("clique: invalid configuration")
 )
+
+var (
+	errNoReceipt = errors.New("clique: the receipt is of no message")
+	errForgotten = errors.New("clique: too many members have departed since to know who missed the message")
+)

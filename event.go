@@ -1,5 +1,12 @@
 package clique
 
+import (
+	"fmt"
+	"strconv"
+
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
 // A MemberID names one member from Join to Close. It is opaque and never reused.
 type MemberID string
 
@@ -52,3 +59,40 @@ const (
 
 func (*Message) event() {}
 func (*View) event()    {}
+
+func formatID(id uint64) string { return fmt.Sprintf("%016x", id) }
+
+func member(m wire.Member) Member { return Member{MemberID(formatID(m.Incarnation)), m.Name} }
+
+// incarnation returns 0, which is nobody's, for an id that is not one.
+func incarnation(id MemberID) uint64 {
+	if id == "" {
+		return 0
+	}
+	n, err := strconv.ParseUint(string(id), 16, 64)
+	if err != nil {
+		return 0
+	}
+	return n
+}
+
+func newView(v *wire.View) *View {
+	view := &View{ID: ViewID(formatID(v.ID)), Members: make([]Member, len(v.Members))}
+	for i, m := range v.Members {
+		view.Members[i] = member(m)
+		if v.Together.Has(i) {
+			view.Together = append(view.Together, view.Members[i])
+		} else {
+			view.Joined = append(view.Joined, view.Members[i])
+		}
+	}
+	view.Self = view.Members[v.Self]
+	for _, d := range v.Departed {
+		reason := ReasonFailed
+		if d.Left {
+			reason = ReasonLeft
+		}
+		view.Left = append(view.Left, Departure{member(d.Member), reason})
+	}
+	return view
+}

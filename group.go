@@ -2,66 +2,118 @@ package clique
 
 import (
 	"context"
-	"errors"
+	"crypto/rand"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/link"
+	"github.com/clique-mesh/clique/internal/stack"
 )
 
 // A Group is one member's handle on a room. Its methods are safe from any goroutine.
-type Group struct{}
+type Group struct {
+	room       string
+	self       Member
+	stallAfter time.Duration
+	start      time.Time
+	carrier    link.Carrier
+	inbox      inbox
 
-// Options choose how [Group.SendWith] delivers a message.
-type Options struct {
-	// Stream is a tag, so that several uses can share a room. Streams share one order.
-	Stream uint16
-	// Total asks for one sequence at all members that step between the same two views.
-	Total bool
-	// To makes the message direct: only that member delivers it. It is not
-	// secret from the others.
-	To MemberID
+	kick       chan struct{} // asks the loop for a step
+	discovered chan struct{}
+	done       chan struct{} // closed when the member stops
+	stop       func() error  // does so, once
+	stalled    atomic.Bool   // a sender waits for our reader
+	lastSend   atomic.Int64  // a time.Duration since start
+
+	mu       sync.Mutex // guards what follows
+	stack    *stack.Stack
+	timer    *time.Timer
+	armed    time.Duration // when the timer fires
+	reads    uint64        // that the stack has been told of
+	flushed  uint64        // the last message that Flush has answered for
+	writable signal
+	stepped  signal
+	leaving  bool
+	closed   bool
+
+	writeMu sync.Mutex // keeps datagrams in order; taken while holding mu
 }
 
-// A Receipt stands for one accepted message.
-type Receipt struct{}
-
-// Join enters a room. ctx bounds only the call.
+// Join enters a room. It returns at once, with the member in a view of its own;
+// views with the others follow. ctx bounds only the call.
 func Join(ctx context.Context, room string, cfg Config) (*Group, error) {
-	return nil, errors.ErrUnsupported
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	settings, err := cfg.settings(room)
+	if err != nil {
+		return nil, err
+	}
+	carrier, err := cfg.open(ctx, room)
+	if err != nil {
+		return nil, err
+	}
+	_, _ = rand.Read(settings.Secret[:]) // cannot fail
+
+	g := &Group{
+		room: room, stallAfter: settings.StallAfter, start: time.Now(), carrier: carrier,
+		kick: make(chan struct{}, 1), discovered: make(chan struct{}), done: make(chan struct{}),
+		stack: stack.New(settings), timer: time.NewTimer(0),
+	}
+	g.self = member(g.stack.Self())
+	g.inbox.ready = make(chan struct{}, 1)
+	var loop sync.WaitGroup
+	g.stop = sync.OnceValue(func() error {
+		g.mu.Lock()
+		g.closed = true
+		g.mu.Unlock()
+		close(g.done)
+		loop.Wait()
+		return carrier.Close()
+	})
+	carrier.Start(receiver{g})
+	loop.Go(g.run)
+	return g, nil
 }
 
 // Self returns this member.
-func (g *Group) Self() Member { return Member{} }
+func (g *Group) Self() Member { return g.self }
 
-// Discovered is closed once the member has looked for others and merged with those that answered.
-func (g *Group) Discovered() <-chan struct{} { return nil }
+// Discovered is closed once the member has looked for others and merged with
+// those that it heard. Recv has that view by then. It takes 0.8 s when nobody is there.
+func (g *Group) Discovered() <-chan struct{} { return g.discovered }
 
-// Send multicasts a copy of data in causal order. It waits while the window is full.
-// An error means that the message was never sent.
-func (g *Group) Send(ctx context.Context, data []byte) error { return errors.ErrUnsupported }
+// Leave sends all that was accepted, repairs until it is acknowledged, says BYE
+// and closes. If ctx ends first, it says BYE, closes and returns ctx's error.
+func (g *Group) Leave(ctx context.Context) error {
+	g.mu.Lock()
+	if g.closed {
+		g.mu.Unlock()
+		return ErrClosed
+	}
+	g.leaving = true
+	g.stack.Leave()
+	g.writable.raise()
+	g.step()
 
-// SendWith is Send with options and a receipt.
-func (g *Group) SendWith(ctx context.Context, data []byte, opt Options) (Receipt, error) {
-	return Receipt{}, errors.ErrUnsupported
+	g.mu.Lock()
+	err := g.await(ctx, g.stack.Left)
+	if err != nil {
+		g.stack.Abandon(g.now())
+	}
+	g.step()
+	if closeErr := g.stop(); err == nil {
+		err = closeErr
+	}
+	return err
 }
 
-// Wait blocks until each addressee has acknowledged the message or departed.
-// It returns those that departed first; they may or may not have the message.
-func (r Receipt) Wait(ctx context.Context) (missing []Member, err error) {
-	return nil, errors.ErrUnsupported
+// Close stops the member at once, and may lose messages. The others see it fail.
+// It may be called again, and after Leave.
+func (g *Group) Close() error {
+	err := g.stop()
+	g.inbox.discard()
+	return err
 }
-
-// Flush is [Receipt.Wait] for every message accepted since the previous Flush.
-func (g *Group) Flush(ctx context.Context) (missing []Member, err error) {
-	return nil, errors.ErrUnsupported
-}
-
-// Recv returns the next event. A ready event is returned even if ctx is done,
-// so a cancelled ctx polls. After Leave it returns what was queued, then ErrClosed.
-func (g *Group) Recv(ctx context.Context) (Event, error) { return nil, errors.ErrUnsupported }
-
-// Stats returns a snapshot.
-func (g *Group) Stats() Stats { return Stats{} }
-
-// Leave sends all that was accepted, repairs until it is acknowledged, says BYE and closes.
-func (g *Group) Leave(ctx context.Context) error { return errors.ErrUnsupported }
-
-// Close stops the member at once, and may lose messages.
-func (g *Group) Close() error { return nil }

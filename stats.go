@@ -1,6 +1,10 @@
 package clique
 
-import "time"
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/wire"
+)
 
 // Stats is a snapshot of one member. Counters only grow. The keys of each map
 // come from a small fixed set, to which later releases may add.
@@ -30,3 +34,28 @@ type Stats struct {
 
 // Traffic counts packets and their bytes.
 type Traffic struct{ Packets, Bytes uint64 }
+
+// Stats returns a snapshot.
+func (g *Group) Stats() Stats {
+	g.mu.Lock()
+	s := g.stack.Stats()
+	g.mu.Unlock()
+	t := s.Transport
+	return Stats{
+		Room: g.room, Self: g.self,
+		Members: s.Membership.Members, ViewChanges: s.Membership.ViewChanges, ViewChangeTime: s.Membership.Frozen,
+		MessagesSent: t.Sent, MessagesDelivered: t.Delivered,
+		Sent: Traffic{s.Link.Sent, s.Link.SentBytes}, Received: Traffic{s.Link.Received, s.Link.ReceivedBytes},
+		FramesSent: byKind(&s.FramesSent), FramesReceived: byKind(&s.FramesReceived), Drops: s.Drops,
+		RepairsAsked: t.Repairs.Asked, RepairsAnswered: t.Repairs.Answered, RepairsSuppressed: t.Repairs.Suppressed,
+		WindowUsed: t.WindowUsed, WindowSize: t.WindowSize, HeldBack: t.HeldBack, Backlog: t.Backlog, RoundTrip: t.RoundTrip,
+	}
+}
+
+func byKind(tally *wire.Tally) map[string]Traffic {
+	kinds := make(map[string]Traffic, len(tally))
+	for kind, n := range tally {
+		kinds[wire.Kind(kind).String()] = Traffic{n.Frames, n.Bytes}
+	}
+	return kinds
+}

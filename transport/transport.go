@@ -68,6 +68,12 @@ func (t *Transport) Writable() bool {
 // Send queues a copy of a message, and returns its number, counted from 1.
 func (t *Transport) Send(rec wire.Record, data []byte) uint64 { return t.outbox.push(rec, data) }
 
+// Accepted is the number of the last message that Send has queued.
+func (t *Transport) Accepted() uint64 { return t.outbox.accepted }
+
+// Queued reports whether anything waits to be sent.
+func (t *Transport) Queued() bool { return t.outbox.unsent() > 0 }
+
 // Events returns what has been delivered since the last call. The slice is valid until the next.
 func (t *Transport) Events() []Event { return t.inbox.drain() }
 

@@ -44,5 +44,8 @@ func (s *Stack) Stats() Stats {
 	return st
 }
 
+// FramesSent counts the frames that have been sent.
+func (s *Stack) FramesSent() *wire.Tally { return &s.sent }
+
 // Marks counts the rare branches that have run.
 func (s *Stack) Marks() *mark.Counts { return &s.marks }

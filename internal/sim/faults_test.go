@@ -1,0 +1,173 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+var (
+	plainFaults = []func(*plan){crash, restart, leave, pause, stall, split, cutOneWay, deafen, mute, flap, blackHole, loseKind}
+	allFaults   = append([]func(*plan){ambush, ambush, ambush}, plainFaults...)
+
+	viewChangeKinds = []wire.Kind{
+		wire.KindFA, wire.KindPropose, wire.KindReport, wire.KindInstall, wire.KindBye,
+		wire.KindAJ0, wire.KindAJ1, wire.KindAJ2, wire.KindJoin,
+	}
+)
+
+// victim returns the member that a fault should strike. It may have stopped.
+func (p *plan) victim() *Member {
+	switch {
+	case p.culprit != nil:
+		return p.culprit.Host.member
+	case len(p.Members) == 0:
+		p.start(p.hosts[0])
+	}
+	return pick(p.World, p.Members...).Host.member
+}
+
+// length is how long a fault lasts. The interesting ones end just as others notice them.
+func (p *plan) length() time.Duration {
+	return pick(p.World, p.Upto(p.FailAfter/4), p.FailAfter*2/3+p.Upto(p.FailAfter/2), p.Upto(3*p.FailAfter))
+}
+
+func (p *plan) later(d time.Duration, f func()) {
+	p.After(d, func() {
+		if !p.calm {
+			f()
+		}
+	})
+}
+
+func crash(p *plan) { p.victim().Crash() }
+
+func restart(p *plan) { p.start(p.victim().Host) }
+
+func leave(p *plan) {
+	m := p.victim()
+	p.talk()
+	m.Leave()
+	if p.chance(0.5) {
+		p.later(p.length(), func() { p.start(m.Host) })
+	}
+}
+
+func pause(p *plan) { p.victim().Pause(p.length()) }
+
+func stall(p *plan) {
+	m := p.victim()
+	if p.chance(0.3) {
+		m.ReadEvery(20 * ms)
+	} else {
+		m.StopReading()
+	}
+	p.later(p.length()+p.StallAfter, func() { m.ReadEvery(0) })
+}
+
+func split(p *plan) {
+	side := []*Member{p.victim()}
+	for range p.Rand.IntN(len(p.hosts)) {
+		side = append(side, p.victim())
+	}
+	p.Split(side...)
+	p.later(p.length(), p.Heal)
+}
+
+func cutOneWay(p *plan) {
+	from, to := p.victim(), pick(p.World, p.Members...)
+	if p.chance(0.5) {
+		from, to = to, from
+	}
+	p.Logf("%s no longer hears %s", to.Name, from.Name)
+	p.Cut(from, to)
+	p.later(2*p.length(), p.Heal)
+}
+
+func deafen(p *plan) {
+	h := p.victim().Host
+	h.InLoss = pick(p.World, 0.85, 0.97, 1)
+	p.Logf("%s loses %v of its input", h.Name, h.InLoss)
+	p.later(2*p.length(), func() { h.InLoss = 0 })
+}
+
+func mute(p *plan) {
+	h := p.victim().Host
+	h.OutLoss = pick(p.World, 0.85, 0.97, 1)
+	p.Logf("%s loses %v of its output", h.Name, h.OutLoss)
+	p.later(2*p.length(), func() { h.OutLoss = 0 })
+}
+
+func flap(p *plan) {
+	h, at := p.victim().Host, time.Duration(0)
+	p.Logf("%s flaps", h.Name)
+	for range 6 {
+		in, out := pick(p.World, 0.0, 1), pick(p.World, 0.0, 1)
+		p.later(at, func() { h.InLoss, h.OutLoss = in, out })
+		at += p.length() / 2
+	}
+}
+
+// blackHole loses a member's large datagrams, in or out, as a link with too small an MTU does.
+func blackHole(p *plan) {
+	m, in := p.victim(), p.chance(0.5)
+	p.Logf("%s loses large datagrams (inbound: %v)", m.Name, in)
+	p.Net.Drop = func(d *Datagram, to *Member) bool {
+		return len(d.Data) > 600 && (in && to == m || !in && d.From == m)
+	}
+	pick(p.World, p.Members...).Send(2000, Options{})
+}
+
+// loseKind loses one kind of frame from a member, or to it, for everybody or for some.
+func loseKind(p *plan) {
+	m, kind, in, spared := p.victim(), pick(p.World, viewChangeKinds...), p.chance(0.5), pick(p.World, p.Members...)
+	p.Logf("%s loses every %v (inbound: %v), but for %s", m.Name, kind, in, spared.Name)
+	p.Net.Drop = func(d *Datagram, to *Member) bool {
+		return d.Has(kind) && (in && to == m || !in && d.From == m && to != spared)
+	}
+	p.provokeViewChange()
+	p.later(2*p.length(), func() { p.Net.Drop = nil })
+}
+
+// ambush strikes a member at the moment that it sends a frame of a view change,
+// and lets only some hear that frame.
+func ambush(p *plan) {
+	kind := pick(p.World, viewChangeKinds...)
+	p.Net.Watch = func(d *Datagram) {
+		if !d.Has(kind) || p.culprit != nil && d.From.Host != p.culprit.Host || p.chance(0.3) {
+			return
+		}
+		p.Logf("ambush on the %v of %s", kind, d.From.Name)
+		p.Net.Watch = nil
+		for _, m := range p.Running() {
+			if p.chance(0.5) {
+				p.Cut(d.From, m)
+			}
+		}
+		p.later(p.length(), p.Heal)
+		switch p.Rand.IntN(4) {
+		case 0:
+			p.After(0, d.From.Crash)
+		case 1:
+			p.After(0, func() { d.From.Pause(p.length()) })
+		case 2:
+			p.After(0, func() { p.Split(d.From) })
+		}
+	}
+	p.provokeViewChange()
+}
+
+// provokeViewChange has a newcomer arrive amid traffic, and perhaps leave again.
+func (p *plan) provokeViewChange() {
+	for range 4 {
+		p.later(100*ms+p.Upto(100*ms), p.talk)
+	}
+	if p.hops > 1 {
+		restart(p)
+		return
+	}
+	m := p.Start(hostName(len(p.World.hosts)))
+	if p.culprit == nil && p.chance(0.5) {
+		p.later(p.length(), m.Leave)
+	}
+}

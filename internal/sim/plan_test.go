@@ -1,0 +1,224 @@
+package sim
+
+import (
+	"fmt"
+	"io"
+	"runtime/debug"
+	"slices"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/mark"
+)
+
+// A plan is what one seed of the swarm has chosen.
+type plan struct {
+	*World
+	hosts   []*Host
+	faults  []func(*plan)
+	sizes   []int
+	total   float64 // shares of the messages
+	direct  float64
+	calm    bool
+	hops    int     // how far apart members may be
+	culprit *Member // if set, the only member that faults strike
+	samples []*sample
+}
+
+// calmBudget is how long a group may take to converge once faults stop, in units of FailAfter.
+const calmBudget = 10
+
+func pick[T any](w *World, from ...T) T { return from[w.Rand.IntN(len(from))] }
+
+// runSeed forms a group, batters it, lets it calm down, and judges all of it.
+func runSeed(seed uint64, trace io.Writer) (marks mark.Counts, err error) {
+	defer func() {
+		if r := recover(); r != nil {
+			err = fmt.Errorf("panic: %v\n%s", r, debug.Stack())
+		}
+	}()
+	w := New(Config{Seed: seed, Trace: trace})
+	p := newPlan(w)
+	for _, h := range p.hosts {
+		w.After(w.Upto(pick(w, 0, 100*ms, 2*time.Second)), func() { p.start(h) })
+	}
+	if w.chance(0.3) {
+		if err := p.singleOutCulprit(); err != nil {
+			return marks, err
+		}
+	}
+	stormy := w.Upto(5*w.FailAfter) + 2*time.Second
+	for range 1 + w.Rand.IntN(8) {
+		w.After(w.Upto(stormy), func() { pick(w, p.faults...)(p) })
+	}
+	for range w.Rand.IntN(60) {
+		w.After(w.Upto(stormy), p.talk)
+	}
+	w.Run(stormy)
+
+	p.calmDown()
+	if err = w.Settle(calmBudget * w.FailAfter); err == nil {
+		// The group must work as well as agree.
+		for _, m := range w.Running() {
+			m.Send(50, Options{Total: w.chance(p.total)})
+		}
+		err = w.Finish(calmBudget * w.FailAfter)
+	}
+	if err == nil {
+		err = p.checkReceipts()
+	}
+	return w.Marks(), err
+}
+
+func newPlan(w *World) *plan {
+	p := &plan{World: w, hops: 1, total: pick(w, 0, 0, 0.3, 1), direct: pick(w, 0, 0, 0.2)}
+	size := pick(w, 2, 3, 3, 3, 4, 4, 5, 6)
+	if w.chance(0.08) {
+		size = 7 + w.Rand.IntN(pick(w, 4, 4, 4, 10, 26))
+	}
+	for i := range size {
+		p.hosts = append(p.hosts, w.Host(hostName(i)))
+		if w.chance(0.1) {
+			p.hosts[i].WireID = 7
+		}
+	}
+	w.Budget, w.StallAfter = pick(w, 8, 32, 200, w.Budget), pick(w, 2*time.Second, w.StallAfter)
+	if w.chance(0.1) {
+		w.Key = make([]byte, 32)
+	}
+	p.sizes = pick(w, []int{20}, []int{0, 1, 100, 100}, []int{100, 100, 1100, 1200, 3000}, []int{100, 100, 100, 1000, 30000})
+	w.Net.Delay, w.Net.Jitter = pick(w, 100*time.Microsecond, 2*ms, 20*ms), pick(w, 0, 0, ms, 30*ms)
+	w.Net.Loss, w.Net.Burst = pick(w, 0, 0, 0.02, 0.1, 0.3), pick(w, 1.0, 1, 3)
+	w.Net.Duplicate, w.Net.Late = pick(w, 0, 0, 0.05, 0.3), pick(w, 0, 100*ms, 5*time.Second)
+	w.Net.Rate = pick(w, 0, 0, 0, 0, 6e6)
+	for len(p.faults) == 0 {
+		for _, fault := range allFaults {
+			if w.chance(0.4) {
+				p.faults = append(p.faults, fault)
+			}
+		}
+	}
+	if w.chance(0.12) {
+		p.arrange()
+	}
+	w.Logf("%d members, budget %d, sizes %v, total %v, direct %v, sealed %v, network %+v",
+		size, w.Budget, p.sizes, p.total, p.direct, w.Key != nil, w.Net)
+	return p
+}
+
+// arrange puts the hosts in a ring or a grid, or takes multicast away from some.
+// A host's member may stop only if the others stay connected without it, so here they restart.
+func (p *plan) arrange() {
+	n := len(p.hosts)
+	if p.chance(0.4) {
+		p.Logf("unicast, through %s and %s", p.hosts[0].Name, p.hosts[1].Name)
+		for _, h := range p.hosts {
+			h.NoMulticast, h.Peers = p.chance(0.7), append(h.Peers, p.hosts[0].Addr, p.hosts[1].Addr)
+		}
+		p.hops = 2
+		return
+	}
+	width := pick(p.World, 1, max(n/3, 2))
+	width = max(width, (n+7)/8)
+	p.Logf("a grid %d wide", width)
+	p.hops, p.Net.Loss = n/width+width, min(p.Net.Loss, 0.05)
+	p.Net.Range = func(from, to *Host) bool {
+		dx, dy := from.index%width-to.index%width, from.index/width-to.index/width
+		return dx*dx+dy*dy == 1
+	}
+}
+
+func (p *plan) start(h *Host) {
+	if p.culprit != nil && h != p.culprit.Host {
+		return
+	}
+	m := p.Start(h.Name)
+	m.OnMessage = func(msg Message) {
+		p.sampleDelivery(m, msg)
+		// Replies make long causal chains.
+		if !p.calm && msg.From != m && p.chance(0.3/float64(len(p.hosts))) {
+			m.Send(pick(p.World, p.sizes...), Options{Total: p.chance(p.total)})
+		}
+	}
+}
+
+// singleOutCulprit turns the run into a test of Stability: one member suffers
+// every fault, and the rest must stay together.
+func (p *plan) singleOutCulprit() error {
+	if p.hops > 1 {
+		return nil
+	}
+	p.Net.Loss, p.Net.Burst = min(p.Net.Loss, 0.1), 1
+	p.Run(2 * time.Second)
+	if err := p.Settle(calmBudget * p.FailAfter); err != nil {
+		return err
+	}
+	members := p.Running()[0].View().Members
+	p.culprit = pick(p.World, members[0], pick(p.World, members...)) // often the leader
+	p.Logf("only %s will be faulty", p.culprit.Name)
+	p.Check.KeepTogether(Names(slices.DeleteFunc(p.Running(), func(m *Member) bool { return m == p.culprit }))...)
+	return nil
+}
+
+func (p *plan) talk() {
+	running := p.Running()
+	if len(running) == 0 || p.calm {
+		return
+	}
+	m := pick(p.World, running...)
+	for range pick(p.World, 1, 1, 1, 3, 12) {
+		opt := Options{Total: p.chance(p.total)}
+		if p.chance(p.direct) {
+			opt.To = pick(p.World, running...)
+		}
+		m.Send(pick(p.World, p.sizes...), opt)
+	}
+}
+
+func (p *plan) calmDown() {
+	p.calm = true
+	p.Heal()
+	p.Net.Watch, p.Net.Drop, p.Net.Loss = nil, nil, min(p.Net.Loss, 0.1)
+	for _, h := range p.hosts {
+		switch m := h.member; {
+		case m == nil || p.hops > 1 && (m.Stopped() || m.leaving):
+			p.start(h)
+		case m.pace != 0:
+			m.ReadEvery(0)
+		}
+	}
+}
+
+// A sample is a message whose receipt is checked against who really delivered it.
+type sample struct {
+	from      *Member
+	n         uint64
+	addressed []*Member // nil until its sender has delivered it
+	delivered []*Member
+}
+
+func (p *plan) sampleDelivery(at *Member, msg Message) {
+	if msg.N%8 != 1 || msg.Direct {
+		return
+	}
+	i := slices.IndexFunc(p.samples, func(s *sample) bool { return s.from == msg.From && s.n == msg.N })
+	if i < 0 {
+		i, p.samples = len(p.samples), append(p.samples, &sample{from: msg.From, n: msg.N})
+	}
+	s := p.samples[i]
+	if s.delivered = append(s.delivered, at); at == msg.From {
+		s.addressed = at.View().Members
+	}
+}
+
+// checkReceipts demands that a receipt names every running member that did not get the message.
+func (p *plan) checkReceipts() error {
+	for _, s := range p.samples {
+		o := s.from.Stack.Outcome(s.n-1, s.n, 0)
+		for _, m := range s.addressed {
+			if o.Settled && !m.Stopped() && !slices.Contains(s.delivered, m) && !slices.Contains(o.Missing, m.Stack.Self()) {
+				return fmt.Errorf("the receipt of %s#%d says that %s has it, and it has not", s.from.Name, s.n, m.Name)
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,165 @@
+package clique
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+
+	"github.com/clique-mesh/clique/internal/wire"
+	"github.com/clique-mesh/clique/transport"
+)
+
+const (
+	// creditEvery is how many bytes are read before the stack is told without being asked.
+	creditEvery = 128 << 10
+	// Small messages are allocated in batches. A large one is not, or its neighbours would keep it alive.
+	messageBatch = 32
+	smallMessage = 4 << 10
+)
+
+// Recv returns the next event. A ready event is returned even if ctx is done,
+// so a cancelled ctx polls. After Leave it returns what was queued, then ErrClosed.
+//
+// Every member must keep calling Recv: the slowest reader paces the group.
+func (g *Group) Recv(ctx context.Context) (Event, error) {
+	for stopped := false; ; {
+		ev, credit := g.inbox.pop(g.stalled.Load())
+		if credit {
+			g.requestStep()
+		}
+		switch {
+		case ev != nil:
+			return ev, nil
+		case stopped:
+			return nil, ErrClosed
+		}
+		select {
+		case <-g.done:
+			stopped = true
+			continue
+		default:
+		}
+		g.inbox.waiting.Add(1)
+		select {
+		case <-g.inbox.ready:
+		case <-g.done:
+		case <-ctx.Done():
+			g.inbox.waiting.Add(-1)
+			return nil, ctx.Err()
+		}
+		g.inbox.waiting.Add(-1)
+	}
+}
+
+// An inbox holds what the stack has delivered, in the stack's compact form. The
+// credit that the stack gives to senders bounds it.
+type inbox struct {
+	ready   chan struct{}
+	waiting atomic.Int32 // calls of Recv that wait for ready
+	swamped atomic.Bool  // Send has returned ErrBacklog, and Recv has not caught up since
+
+	mu       sync.Mutex
+	events   []transport.Event
+	first    int // events before this index are finished
+	reads    uint64
+	finished uint64
+	uncredit int // bytes read since the stack last looked
+	view     ViewID
+	members  []Member
+	messages []Message
+}
+
+func (in *inbox) push(events []transport.Event) bool {
+	if len(events) == 0 {
+		return false
+	}
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.first > len(in.events)/2 {
+		n := copy(in.events, in.events[in.first:])
+		clear(in.events[n:])
+		in.events, in.first = in.events[:n], 0
+	}
+	in.events = append(in.events, events...)
+	return true
+}
+
+func (in *inbox) wake() {
+	select {
+	case in.ready <- struct{}{}:
+	default:
+	}
+}
+
+// progress returns how many events Recv has returned, and how many of the stack's that finishes.
+func (in *inbox) progress() (reads, finished uint64) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.uncredit = 0
+	return in.reads, in.finished
+}
+
+func (in *inbox) readSince(reads uint64) bool {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	return in.reads != reads
+}
+
+func (in *inbox) discard() {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	in.events, in.first = nil, 0
+}
+
+// pop returns the next event or nil, and whether the stack should be told now.
+func (in *inbox) pop(stalled bool) (ev Event, credit bool) {
+	in.mu.Lock()
+	defer in.mu.Unlock()
+	if in.first == len(in.events) {
+		return nil, false
+	}
+	in.reads++
+	e := &in.events[in.first]
+	if e.View != nil {
+		ev = in.enter(e.View)
+	} else {
+		ev = in.message(e)
+	}
+	if len(e.Records) == 0 {
+		*e = transport.Event{}
+		in.first++
+		in.finished++
+		credit = stalled || in.uncredit >= creditEvery
+	}
+	if in.first == len(in.events) {
+		in.swamped.Store(false)
+	} else if in.waiting.Load() > 0 {
+		in.wake()
+	}
+	return ev, credit
+}
+
+func (in *inbox) message(e *transport.Event) *Message {
+	rec, n := wire.ParseRecord(e.Records)
+	end := n + rec.Size
+	var m *Message
+	if rec.Size > smallMessage {
+		m = new(Message)
+	} else {
+		if len(in.messages) == 0 {
+			in.messages = make([]Message, messageBatch)
+		}
+		m, in.messages = &in.messages[0], in.messages[1:]
+	}
+	m.From, m.View, m.Data = in.members[e.From], in.view, e.Records[n:end:end]
+	m.Stream, m.Total, m.Direct = rec.Stream, rec.Total, rec.To != 0
+	e.Records = e.Records[end:]
+	in.uncredit += end
+	return m
+}
+
+func (in *inbox) enter(v *wire.View) *View {
+	view := newView(v)
+	in.view, in.members = view.ID, append(in.members[:0], view.Members...)
+	return view
+}
