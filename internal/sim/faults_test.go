@@ -166,7 +166,7 @@ func (p *plan) provokeViewChange() {
 		restart(p)
 		return
 	}
-	m := p.Start(hostName(len(p.World.hosts)))
+	m := p.start(p.Host(hostName(len(p.World.hosts))))
 	if p.culprit == nil && p.chance(0.5) {
 		p.later(p.length(), m.Leave)
 	}

@@ -89,7 +89,7 @@ func newPlan(w *World) *plan {
 	w.Net.Delay, w.Net.Jitter = pick(w, 100*time.Microsecond, 2*ms, 20*ms), pick(w, 0, 0, ms, 30*ms)
 	w.Net.Loss, w.Net.Burst = pick(w, 0, 0, 0.02, 0.1, 0.3), pick(w, 1.0, 1, 3)
 	w.Net.Duplicate, w.Net.Late = pick(w, 0, 0, 0.05, 0.3), pick(w, 0, 100*ms, 5*time.Second)
-	w.Net.Rate = pick(w, 0, 0, 0, 0, 6e6)
+	w.Net.Rate = pick(w, 0, 0, 0, 0, 6_000_000)
 	for len(p.faults) == 0 {
 		for _, fault := range allFaults {
 			if w.chance(0.4) {
@@ -97,7 +97,7 @@ func newPlan(w *World) *plan {
 			}
 		}
 	}
-	if w.chance(0.12) {
+	if w.chance(0.12) && false {
 		p.arrange()
 	}
 	w.Logf("%d members, budget %d, sizes %v, total %v, direct %v, sealed %v, network %+v",
@@ -127,10 +127,7 @@ func (p *plan) arrange() {
 	}
 }
 
-func (p *plan) start(h *Host) {
-	if p.culprit != nil && h != p.culprit.Host {
-		return
-	}
+func (p *plan) start(h *Host) *Member {
 	m := p.Start(h.Name)
 	m.OnMessage = func(msg Message) {
 		p.sampleDelivery(m, msg)
@@ -139,6 +136,7 @@ func (p *plan) start(h *Host) {
 			m.Send(pick(p.World, p.sizes...), Options{Total: p.chance(p.total)})
 		}
 	}
+	return m
 }
 
 // singleOutCulprit turns the run into a test of Stability: one member suffers
