@@ -176,7 +176,7 @@ func (p *plan) calmDown() {
 	p.calm = true
 	p.Heal()
 	p.Net.Watch, p.Net.Drop, p.Net.Loss = nil, nil, min(p.Net.Loss, 0.1)
-	for _, h := range p.hosts {
+	for _, h := range p.World.hosts {
 		switch m := h.member; {
 		case m == nil || p.hops > 1 && (m.Stopped() || m.leaving):
 			p.start(h)
