@@ -71,7 +71,7 @@ func (c *Cluster) Start(host int, opt Options) (*Member, error) {
 		c: c, total: opt.Total, log: c.logs[host], lines: make(chan line, maxUnwritten), done: make(chan struct{}),
 	}
 	m.endInput = sync.OnceFunc(func() { close(m.lines) })
-	m.cmd = exec.Command(c.cfg.Binary, append([]string{"pipe", c.cfg.Room, "--json", "--name", m.Name}, opt.Args...)...)
+	m.cmd = exec.Command(c.cfg.Binary, append([]string{"pipe", c.cfg.Room, "--json", "--verbose", "--name", m.Name}, opt.Args...)...)
 	if opt.Total {
 		m.cmd.Args = append(m.cmd.Args, "--order", "total")
 	}
