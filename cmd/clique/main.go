@@ -32,6 +32,7 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.Flags().Bool("version", false, "print the version") // without cobra's -v, which reads as verbose
+	root.AddCommand(newChatCommand())
 	root.AddCommand(newPipeCommand())
 	return root
 }

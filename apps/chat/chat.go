@@ -1,0 +1,118 @@
+// Package chat is the application behind "clique chat": a multi-user chat with
+// signed lines and shared history, built on the public API of package clique.
+//
+// Its parts are internal. From the bottom up: text, record and room are pure;
+// store keeps files; hub runs the rooms; plain, tui and web are its faces.
+package chat
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/user"
+	"strings"
+
+	"golang.org/x/term"
+
+	"github.com/clique-mesh/clique"
+	"github.com/clique-mesh/clique/apps/chat/internal/hub"
+	"github.com/clique-mesh/clique/apps/chat/internal/plain"
+	"github.com/clique-mesh/clique/apps/chat/internal/store"
+	"github.com/clique-mesh/clique/apps/chat/internal/tui"
+	"github.com/clique-mesh/clique/apps/chat/internal/web"
+)
+
+// Options set up a chat. Rooms, Join, In, Out and Err are required.
+type Options struct {
+	// Rooms are entered at the start. Input goes to the first.
+	Rooms []string
+	// Join enters a room, and is called for one at a time.
+	// Its logger should write to log, which the chat shows where it does no harm.
+	Join func(ctx context.Context, room string, log io.Writer) (*clique.Group, error)
+	// Password is the one that Join uses, if any. It keeps the histories of private rooms apart.
+	Password string
+	// Nick is the nickname. The default is the one last chosen with /nick, or else the login name.
+	Nick string
+
+	// NoHistory reads and writes no file. The identity then lasts for one run.
+	NoHistory bool
+	// Web is where to serve the page, as PORT or HOST:PORT. Without a host it is loopback.
+	Web string
+	// Plain asks for lines in and out even on a terminal.
+	Plain bool
+	// Stay keeps a plain chat going after the end of In, as Web does.
+	Stay bool
+
+	In       io.Reader
+	Out, Err io.Writer
+}
+
+// Run chats until ctx ends, the user quits or the input ends, and then leaves every room.
+func Run(ctx context.Context, opt Options) error {
+	if len(opt.Rooms) == 0 {
+		return errors.New("chat: no room to enter")
+	}
+	var server *web.Server
+	if opt.Web != "" {
+		var err error
+		if server, err = web.Listen(opt.Web); err != nil {
+			return err
+		}
+		defer server.Close()
+	}
+
+	h := newHub(opt)
+	defer h.Close()
+	var rooms []string
+	for _, name := range opt.Rooms {
+		name, err := h.Host().Join(ctx, name)
+		if err != nil {
+			return err
+		}
+		rooms = append(rooms, name)
+	}
+	if server != nil {
+		server.Start(h, rooms)
+		if server.Local() {
+			h.Host().Tell(rooms[0], hub.Notice, "Only this machine can open the page. For phones, use --web 0.0.0.0:PORT.")
+		}
+		h.SetLinks(server.Links())
+	}
+
+	if !opt.Plain && onTerminal(opt.In, opt.Out) {
+		return tui.Run(ctx, h.Host(), rooms[0], opt.In, opt.Out)
+	}
+	return plain.Run(ctx, h, plain.Config{In: opt.In, Out: opt.Out, Err: opt.Err, Room: rooms[0], Stay: opt.Stay || server != nil})
+}
+
+func newHub(opt Options) *hub.Hub {
+	cfg := hub.Config{Join: opt.Join, Password: opt.Password, Nick: opt.Nick, DefaultNick: loginName()}
+	if opt.NoHistory {
+		return hub.New(cfg)
+	}
+	dir, err := store.DefaultDir()
+	if err == nil {
+		cfg.Store, err = store.Open(dir)
+	}
+	h := hub.New(cfg)
+	if err != nil {
+		h.Report(fmt.Sprintf("Nothing will be stored, and your identity is temporary: %v.", err))
+	}
+	return h
+}
+
+func loginName() string {
+	u, err := user.Current()
+	if err != nil {
+		return ""
+	}
+	return u.Username[strings.LastIndexByte(u.Username, '\\')+1:] // Windows puts the domain first
+}
+
+func onTerminal(in io.Reader, out io.Writer) bool {
+	keys, isFile := in.(*os.File)
+	screen, isFileToo := out.(*os.File)
+	return isFile && isFileToo && term.IsTerminal(int(keys.Fd())) && term.IsTerminal(int(screen.Fd())) && os.Getenv("TERM") != "dumb"
+}

@@ -1,0 +1,140 @@
+package plain
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/clique-mesh/clique/apps/chat/internal/hub"
+	"github.com/clique-mesh/clique/apps/chat/internal/text"
+)
+
+// deliveryWait is how long output waits to print one of our lines together with its fate.
+const deliveryWait = time.Second
+
+type printer struct {
+	out   *bufio.Writer
+	err   io.Writer
+	queue []hub.Entry       // read, and not printed yet
+	last  map[string]uint64 // the greatest ID read, by room
+	open  map[uint64]bool   // our lines that were read as still being sent
+	named bool              // lines name their room, once there has been more than one
+}
+
+func newPrinter(out, err io.Writer) *printer {
+	return &printer{out: bufio.NewWriter(out), err: err, last: make(map[string]uint64), open: make(map[uint64]bool)}
+}
+
+// follow prints u's feed, to the end of what it holds when closed is.
+func (p *printer) follow(u *hub.User, closed <-chan struct{}) error {
+	for cursor, final := uint64(0), false; ; {
+		up := u.Read(cursor)
+		cursor = up.Next
+		p.take(up)
+		var due <-chan time.Time
+		for len(p.queue) > 0 {
+			e := p.queue[0]
+			if wait := deliveryWait - time.Since(e.Time); e.Delivery == hub.Sending && wait > 0 && !final {
+				due = time.After(wait)
+				break
+			}
+			p.print(e)
+			p.queue = p.queue[1:]
+		}
+		if err := p.out.Flush(); err != nil || final {
+			return err
+		}
+		select {
+		case <-up.Changed:
+		case <-due:
+		case <-closed:
+			final = true
+		}
+	}
+}
+
+func (p *printer) take(up hub.Update) {
+	if up.Skipped > 0 {
+		p.print(hub.Entry{Kind: hub.Problem, Text: fmt.Sprintf("output was read too slowly, and skips %d lines", up.Skipped)})
+	}
+	for _, e := range up.Entries {
+		switch {
+		case e.Kind == hub.Opened:
+			p.last[e.Room] = 0
+			p.named = len(p.last) > 1
+		case e.ID > p.last[e.Room]:
+			p.last[e.Room] = e.ID
+			p.queue = append(p.queue, e)
+			if e.Delivery == hub.Sending {
+				p.open[e.ID] = true
+			}
+		case p.open[e.ID]:
+			delete(p.open, e.ID)
+			p.resolve(e)
+		}
+	}
+}
+
+// resolve records the fate of one of our lines: in the line if it is still queued, else in a notice.
+func (p *printer) resolve(e hub.Entry) {
+	if i := slices.IndexFunc(p.queue, func(q hub.Entry) bool { return q.ID == e.ID }); i >= 0 {
+		p.queue[i] = e
+		return
+	}
+	notice := fmt.Sprintf("Your line “%.40s”: %s.", e.Text, fate(e))
+	p.queue = append(p.queue, hub.Entry{Room: e.Room, Kind: hub.Notice, Time: time.Now(), Text: notice})
+}
+
+func fate(e hub.Entry) string {
+	switch {
+	case e.Past:
+		return "earlier"
+	case e.Missed:
+		return "missed"
+	case e.Delivery == hub.Unheard:
+		return "nobody else here"
+	case e.Delivery == hub.Partial:
+		return "not confirmed by " + e.Lacking
+	}
+	return string(e.Delivery)
+}
+
+// print puts all that we vouch for before any text of the author's choosing.
+func (p *printer) print(e hub.Entry) {
+	if e.Kind == hub.Problem || e.Kind == hub.Link {
+		_ = p.out.Flush() // keeps the order on a shared terminal; follow reports a failure
+		if e.Kind == hub.Problem {
+			fmt.Fprintln(p.err, "clique:", e.Text)
+			return
+		}
+		for _, row := range text.QR(e.Text) {
+			fmt.Fprintln(p.err, row)
+		}
+		fmt.Fprintln(p.err, "The page is at", e.Text)
+		return
+	}
+
+	layout := "15:04 "
+	if e.Time.Format(time.DateOnly) != time.Now().Format(time.DateOnly) {
+		layout = time.DateOnly + " " + layout
+	}
+	fmt.Fprint(p.out, e.Time.Format(layout))
+	if p.named {
+		fmt.Fprintf(p.out, "[%s] ", e.Room)
+	}
+	if mark := fate(e); mark != "" {
+		fmt.Fprintf(p.out, "(%s) ", mark)
+	}
+	switch e.Kind {
+	case hub.Say:
+		fmt.Fprintf(p.out, "<%s> %s\n", e.Who, e.Text)
+	case hub.Action:
+		fmt.Fprintf(p.out, "* %s %s\n", e.Who, e.Text)
+	case hub.Topic:
+		fmt.Fprintf(p.out, "-- %s\n", e.TopicChange())
+	default:
+		fmt.Fprintf(p.out, "-- %s\n", e.Text)
+	}
+}

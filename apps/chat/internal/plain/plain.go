@@ -1,0 +1,78 @@
+// Package plain is the chat's face for scripts and screen readers: lines in, lines out.
+package plain
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/clique-mesh/clique/apps/chat/internal/hub"
+	"github.com/clique-mesh/clique/apps/chat/internal/text"
+)
+
+// settleWait bounds the wait for others' history. Only a member that is not a chat makes it run out.
+const settleWait = 3 * time.Second
+
+// Config connects the face.
+type Config struct {
+	In       io.Reader
+	Out, Err io.Writer // the conversation; problems and links
+	Room     string    // where input goes at first
+	Stay     bool      // go on after the end of In
+}
+
+// Run shows the host's chat until ctx ends, the input does, or the user quits.
+// It closes the hub, to tell the fate of the last lines. Refused input is an error at the end.
+func Run(ctx context.Context, h *hub.Hub, cfg Config) error {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	closed, printed := make(chan struct{}), make(chan error, 1)
+	go func() {
+		defer stop()
+		printed <- newPrinter(cfg.Out, cfg.Err).follow(h.Host(), closed)
+	}()
+	err := converse(ctx, h.Host(), cfg)
+	h.Close()
+	close(closed)
+	return errors.Join(err, <-printed)
+}
+
+func converse(ctx context.Context, u *hub.User, cfg Config) error {
+	in, refused := cfg.Room, 0
+	settle(ctx, u)
+	for line := range readLines(ctx, cfg.In) {
+		if line.fatal != nil {
+			return fmt.Errorf("reading input: %w", line.fatal)
+		}
+		next, err := in, line.refused
+		if err == nil {
+			next, err = u.Input(ctx, in, line.text)
+		}
+		switch {
+		case errors.Is(err, hub.ErrQuit) || ctx.Err() != nil:
+			return nil
+		case err != nil:
+			refused++
+			u.Tell(in, hub.Problem, fmt.Sprintf("line %d: %v", line.number, err))
+		case next != in:
+			in = next
+			settle(ctx, u)
+		}
+	}
+	if cfg.Stay {
+		<-ctx.Done()
+	}
+	if refused > 0 && ctx.Err() == nil {
+		return fmt.Errorf("refused %s of input", text.Count(refused, "line"))
+	}
+	return nil
+}
+
+// settle holds input back, so that `echo hi | clique chat` reaches those who are there.
+func settle(ctx context.Context, u *hub.User) {
+	ctx, cancel := context.WithTimeout(ctx, settleWait)
+	defer cancel()
+	_ = u.Settle(ctx) // after the wait we speak anyway
+}

@@ -1,0 +1,93 @@
+package room
+
+import (
+	"errors"
+
+	"github.com/clique-mesh/clique"
+	"github.com/clique-mesh/clique/apps/chat/internal/record"
+)
+
+// Stream tags the chat's messages, so that other programs can share its room.
+const Stream = 0x4348 // "CH"
+
+// MaxPeople is the most people who chat through one member.
+const MaxPeople = 65
+
+const (
+	version = 1
+
+	maxMessage = 512 << 10 // bytes; an offer of maxSpans fits
+	maxSpans   = 8192      // in one set
+	maxID      = 256       // bytes in a view's or a member's id
+	batchSize  = 16 << 10  // bytes of lines, after which an answer goes on in another message
+)
+
+var errVersion = errors.New("chat message of another version")
+
+type kind byte
+
+const (
+	kindLine   kind = iota + 1 // lines: one, just written
+	kindPeople                 // badges: everybody who chats through the sender
+	kindOffer                  // view, recent, older: what the sender can supply
+	kindWant                   // wanted: a request, sent to one member
+	kindLines                  // asker, lines: part of an answer; only the last names the asker
+)
+
+// A message is what members exchange. Its kind says which fields count.
+type message struct {
+	kind                  kind
+	view                  clique.ViewID
+	asker                 clique.MemberID
+	recent, older, wanted record.Set
+	lines                 []*record.Line
+	badges                []record.Badge
+}
+
+func (m *message) encode() []byte {
+	b := []byte{version, byte(m.kind)}
+	switch m.kind {
+	case kindOffer:
+		b = m.older.Append(m.recent.Append(record.AppendString(b, string(m.view))))
+	case kindWant:
+		b = m.wanted.Append(b)
+	case kindLines:
+		b = record.AppendString(b, string(m.asker))
+	}
+	for _, l := range m.lines {
+		b = l.Append(b)
+	}
+	for _, badge := range m.badges {
+		b = badge.Append(b)
+	}
+	return b
+}
+
+// decode leaves the fields of an unknown kind empty, so later releases can add kinds.
+func decode(data []byte) (*message, error) {
+	if len(data) < 2 || len(data) > maxMessage {
+		return nil, record.ErrMalformed
+	}
+	if data[0] != version {
+		return nil, errVersion
+	}
+	m, r := &message{kind: kind(data[1])}, record.NewReader(data[2:])
+	switch m.kind {
+	case kindLine:
+		m.lines = append(m.lines, r.Line())
+	case kindPeople:
+		for r.More() && len(m.badges) < MaxPeople {
+			m.badges = append(m.badges, r.Badge())
+		}
+	case kindOffer:
+		m.view, m.recent, m.older = clique.ViewID(r.Text(maxID)), r.Set(maxSpans), r.Set(maxSpans)
+	case kindWant:
+		m.wanted = r.Set(maxSpans)
+	case kindLines:
+		m.asker = clique.MemberID(r.Text(maxID))
+		for r.More() {
+			m.lines = append(m.lines, r.Line())
+		}
+	}
+	return m, r.Err()
+}

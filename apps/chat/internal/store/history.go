@@ -1,0 +1,188 @@
+package store
+
+import (
+	"crypto/pbkdf2"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/clique-mesh/clique/apps/chat/internal/record"
+	"github.com/clique-mesh/clique/apps/chat/internal/text"
+)
+
+const (
+	compactAt = 8 << 20 // bytes in a history file
+	compactTo = 6 << 20 // bytes of lines, at most, that compacting keeps
+	maxRooms  = 128
+	maxSpans  = 1 << 15 // of forgotten lines
+
+	suffix = ".history"
+
+	recordLine      = 'L'
+	recordForgotten = 'F'
+)
+
+// A History is the file of one room.
+type History struct {
+	store *Store
+	path  string
+}
+
+// History names a room's file. The password is part of the name: lines from a
+// private room must never be relayed into an open one that is called the same.
+func (s *Store) History(room, password string) (*History, error) {
+	rounds := 1
+	if password != "" {
+		rounds = 100_000 // the name should not make the password easy to guess
+	}
+	sum, err := pbkdf2.Key(sha256.New, password, []byte("clique chat history "+room), rounds, 16)
+	if err != nil {
+		return nil, err
+	}
+	label := strings.Map(func(r rune) rune {
+		if r >= 'a' && r <= 'z' || r >= '0' && r <= '9' {
+			return r
+		}
+		return '_'
+	}, strings.ToLower(room))
+	return &History{s, filepath.Join(s.dir, fmt.Sprintf("%.32s-%x%s", label, sum, suffix))}, nil
+}
+
+// Load reads the history. If it is damaged, Load keeps the file under another
+// name, carries on with the intact lines, and says so in report.
+func (h *History) Load() (past record.History, report string, err error) {
+	err = h.store.locked(func() error {
+		past, report, err = h.read()
+		if report != "" {
+			return h.write(past)
+		}
+		return err
+	})
+	if errors.Is(err, os.ErrNotExist) {
+		err = nil
+	}
+	return past, report, err
+}
+
+// Append stores lines. It may have to compact the file, and then reports as Load does.
+func (h *History) Append(lines []*record.Line) (report string, err error) {
+	var data []byte
+	for _, l := range lines {
+		data = appendLine(data, l)
+	}
+	err = h.store.locked(func() error {
+		size, err := h.extend(data)
+		if err != nil || size <= compactAt {
+			return err
+		}
+		var past record.History
+		if past, report, err = h.read(); err != nil {
+			return err
+		}
+		return h.write(past)
+	})
+	return report, err
+}
+
+func appendLine(b []byte, l *record.Line) []byte {
+	return appendRecord(b, l.Append([]byte{recordLine}))
+}
+
+// extend appends data and returns the file's new size.
+func (h *History) extend(data []byte) (size int64, err error) {
+	f, err := os.OpenFile(h.path, os.O_RDWR|os.O_APPEND, 0)
+	if errors.Is(err, os.ErrNotExist) {
+		return int64(len(data)), h.create(data)
+	} else if err != nil {
+		return 0, err
+	}
+	defer func() { err = errors.Join(err, f.Close()) }()
+	info, err := f.Stat()
+	if err != nil {
+		return 0, err
+	}
+	var last [1]byte
+	if _, err := f.ReadAt(last[:], info.Size()-1); err != nil || last[0] != '\n' {
+		data = append([]byte("\n"), data...) // another process died in the middle of a line
+	}
+	_, err = f.Write(data)
+	return info.Size() + int64(len(data)), err
+}
+
+func (h *History) create(data []byte) error {
+	files, err := os.ReadDir(h.store.dir)
+	if err != nil {
+		return err
+	}
+	files = slices.DeleteFunc(files, func(f os.DirEntry) bool { return !strings.HasSuffix(f.Name(), suffix) })
+	if len(files) >= maxRooms {
+		return fmt.Errorf("%s holds %d rooms already; delete some", h.store.dir, maxRooms)
+	}
+	return replace(h.path, append(header("history"), data...))
+}
+
+// read returns what is worth keeping of the file. If report is set, the file has been moved away.
+func (h *History) read() (past record.History, report string, err error) {
+	records, damaged, err := readFile(h.path, "history")
+	if err != nil {
+		return past, "", err
+	}
+	var seen record.Set // processes that share a room each append its lines
+	for _, rec := range records {
+		r := record.NewReader(rec[1:])
+		switch rec[0] {
+		case recordForgotten:
+			past.Forgotten.AddAll(r.Set(maxSpans))
+		case recordLine:
+			l := r.Line()
+			if id := l.ID(); r.Err() == nil && !seen.Has(id) && !past.Forgotten.Has(id) {
+				seen.Add(id)
+				past.Lines = append(past.Lines, l)
+			}
+		}
+		if r.Err() != nil {
+			damaged++
+		}
+	}
+	forget(&past, record.Keep)
+	if damaged > 0 {
+		kept, err := setAside(h.path)
+		if err != nil {
+			return past, "", err
+		}
+		report = fmt.Sprintf("The history file is damaged and has been kept as %s. Recovered %s.", kept, text.Count(len(past.Lines), "line"))
+	}
+	return past, report, nil
+}
+
+func (h *History) write(past record.History) error {
+	fit, size := 0, 0
+	for _, l := range slices.Backward(past.Lines) {
+		if size += len(appendLine(nil, l)); size > compactTo {
+			break
+		}
+		fit++
+	}
+	forget(&past, fit)
+	data := appendRecord(header("history"), past.Forgotten.Append([]byte{recordForgotten}))
+	for _, l := range past.Lines {
+		data = appendLine(data, l)
+	}
+	return replace(h.path, data)
+}
+
+// forget drops all but the newest n lines, and remembers the ids of as many as it may.
+func forget(past *record.History, n int) {
+	var dropped []*record.Line
+	past.Lines, dropped = record.Newest(past.Lines, n)
+	for _, l := range dropped {
+		if past.Forgotten.Spans() >= maxSpans {
+			past.Forgotten = record.Set{}
+		}
+		past.Forgotten.Add(l.ID())
+	}
+}
