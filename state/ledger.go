@@ -1,0 +1,73 @@
+package state
+
+import (
+	"slices"
+
+	"github.com/clique-mesh/clique"
+)
+
+// effects carries out a ledger's decisions. For each exchange, begin comes first
+// and settle and release come once each, in either order.
+type effects interface {
+	// begin asks for a snapshot at the start of the view, and holds the view and
+	// all after it back until settle.
+	begin(v *clique.View)
+	// store appends to the snapshot that a provider is sending.
+	store(v clique.ViewID, provider clique.MemberID, data []byte)
+	// discard drops a snapshot that will never be whole.
+	discard(v clique.ViewID, provider clique.MemberID)
+	// settle says what to merge.
+	settle(v clique.ViewID, sides []side, lost []clique.Member)
+	// provide asks to multicast our snapshot, and then end.
+	provide(v clique.ViewID, end frame)
+	// release says that nobody can need our snapshot any more.
+	release(v clique.ViewID)
+}
+
+// A ledger makes every decision of the protocol, from the stream of events alone.
+// It is pure.
+//
+// Members that step together have read the same frames by the next view, so
+// they decide alike, with no acknowledgement, vote or timer. For the same
+// reason a further view need not restart an exchange: it only removes members
+// from it, and starts another behind it.
+type ledger struct {
+	do   effects
+	open []*exchange // oldest first
+}
+
+// meets reports whether sides meet in v.
+func meets(v *clique.View) bool { return len(v.Joined) > 0 && len(v.Members) > 1 }
+
+func (l *ledger) view(v *clique.View) {
+	for _, x := range l.open {
+		x.keep(v.Together)
+	}
+	if meets(v) {
+		l.open = append(l.open, newExchange(v, l.do))
+	}
+	l.decide()
+}
+
+// frame takes a chunk or an end. Those of an exchange in which we have no part are normal.
+func (l *ledger) frame(from clique.MemberID, f frame) error {
+	i := slices.IndexFunc(l.open, func(x *exchange) bool { return x.view.ID == f.view })
+	if i < 0 {
+		return nil
+	}
+	switch x := l.open[i]; f.kind {
+	case kindChunk:
+		x.chunk(from, f.data)
+	case kindEnd:
+		defer l.decide()
+		return x.end(from, f.side)
+	}
+	return nil
+}
+
+func (l *ledger) decide() {
+	for _, x := range l.open {
+		x.decide()
+	}
+	l.open = slices.DeleteFunc(l.open, func(x *exchange) bool { return x.settled && x.released })
+}
