@@ -1,0 +1,111 @@
+// Package doctor finds out why hosts do not see each other. It speaks a room's
+// link protocol and WHOIS, but never says hello, so no view changes for it.
+//
+// This file drives the sockets and the clock. The rest is pure: a prober
+// gathers facts into a Report, and the findings follow from the Report alone.
+package doctor
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"fmt"
+	"os"
+	"sync"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/link"
+	"github.com/clique-mesh/clique/internal/link/seal"
+	"github.com/clique-mesh/clique/internal/link/udp"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// Config is what a member of the room would be given.
+type Config struct {
+	Network  udp.Config
+	Password string
+}
+
+// An Exam is one run of the doctor.
+type Exam struct {
+	cfg     Config
+	carrier *udp.Carrier
+	start   time.Time
+	timer   *time.Timer
+
+	mu     sync.Mutex // guards prober, and keeps writes apart
+	prober *prober
+}
+
+// Open makes the sockets, which Run closes. A bad Config gives a udp.ErrConfig.
+func Open(ctx context.Context, cfg Config) (*Exam, error) {
+	room := cfg.Network.Room
+	if !wire.ValidName(room) {
+		return nil, fmt.Errorf("%w: a room's name is 1 to %d bytes of printable UTF-8", udp.ErrConfig, wire.MaxName)
+	}
+	var key []byte
+	if cfg.Password != "" {
+		key = seal.DeriveKey(room, cfg.Password)
+	}
+	carrier, err := udp.Open(ctx, cfg.Network)
+	if err != nil {
+		return nil, err
+	}
+	var secret [32]byte
+	_, _ = rand.Read(secret[:]) // cannot fail
+	return &Exam{cfg: cfg, carrier: carrier, prober: newProber(room, ownName(), key, secret)}, nil
+}
+
+func ownName() string {
+	host, _ := os.Hostname() // a name without one will do
+	if name := "doctor@" + cmp.Or(host, "localhost"); wire.ValidName(name) {
+		return name
+	}
+	return "doctor"
+}
+
+// Run probes for that long, or until ctx ends, and reports what it has seen. Call it once.
+func (e *Exam) Run(ctx context.Context, length time.Duration) *Report {
+	ctx, cancel := context.WithTimeout(ctx, length)
+	defer cancel()
+	e.start, e.timer = time.Now(), time.NewTimer(0)
+	defer e.timer.Stop()
+	e.carrier.Start(receiver{e})
+	for ctx.Err() == nil {
+		select {
+		case <-e.timer.C:
+			e.step(func(time.Duration) {})
+		case <-ctx.Done():
+		}
+	}
+	_ = e.carrier.Close() // the report is good all the same
+
+	r := e.prober.report(time.Since(e.start))
+	r.Room, r.Private, r.Host = e.cfg.Network.Room, e.cfg.Password != "", e.carrier.Status()
+	return r
+}
+
+// step gives the prober an input, and writes what follows from it.
+func (e *Exam) step(input func(now time.Duration)) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	now := time.Since(e.start)
+	input(now)
+	out, deadline := e.prober.tick(now)
+	e.carrier.Write(out)
+	e.timer.Reset(deadline - now)
+}
+
+type receiver struct{ e *Exam }
+
+func (r receiver) Attach(a link.Attachment) {
+	r.e.step(func(now time.Duration) { r.e.prober.attach(now, a) })
+}
+
+func (r receiver) Receive(batch []link.Datagram) {
+	r.e.step(func(now time.Duration) {
+		for _, d := range batch {
+			r.e.prober.receive(now, d)
+		}
+	})
+}
