@@ -32,7 +32,8 @@ type port struct {
 	segments [2]uint16        // 0 where it lacks the family
 	asked    [2]time.Duration // until when a neighbour needs the family
 	insist   [2]time.Duration // until when we do, because the other one fails us
-	company  time.Duration    // until when somebody else counts as being here
+	company  [2]time.Duration // until when somebody counts as heard in the family
+	only     [2]bool          // we hear nobody in the other family, though one has tried
 	greet    int
 	scouted  time.Duration
 	scoutIn  time.Duration // from then, in company
@@ -46,8 +47,12 @@ type familyEvidence struct {
 
 func (p *port) dual() bool { return p.segments[ipv4] != 0 && p.segments[ipv6] != 0 }
 
+func (p *port) insists(now time.Duration, f family) bool {
+	return now < p.insist[f] || p.only[f] && now < p.company[f]
+}
+
 func (p *port) needs(now time.Duration, f family) bool {
-	return now < p.asked[f] || now < p.insist[f]
+	return now < p.asked[f] || p.insists(now, f)
 }
 
 // speaks reports whether a dual port's ordinary datagrams go out in f.
@@ -60,7 +65,7 @@ func (p *port) scout(now time.Duration, r *rand.Rand) bool {
 	switch {
 	case p.greet > 0:
 		p.greet--
-	case now-p.scouted < scoutAlone, now < p.company && now-p.scouted < p.scoutIn:
+	case now-p.scouted < scoutAlone, now < max(p.company[ipv4], p.company[ipv6]) && now-p.scouted < p.scoutIn:
 		return false
 	}
 	p.scouted, p.scoutIn = now, pace.Around(r, scoutAmong)
@@ -72,7 +77,7 @@ func (p *port) use(now time.Duration, f family, both bool) (mark, bool) {
 	switch {
 	case p.segments[f] == 0:
 		return markNone, false
-	case p.segments[f.other()] == 0, now < p.insist[f]:
+	case p.segments[f.other()] == 0, p.insists(now, f):
 		return markSole, true
 	case both:
 		return markTwin, true
@@ -82,7 +87,7 @@ func (p *port) use(now time.Duration, f family, both bool) (mark, bool) {
 
 // observe learns from a neighbour's multicast. What it learns lasts for hold.
 func (p *port) observe(now, hold time.Duration, f family, m mark, e *familyEvidence) {
-	p.company = now + hold
+	p.company[f], p.only[f.other()] = now+hold, false
 	if m == markSole {
 		p.asked[f] = now + hold
 	}
@@ -96,6 +101,7 @@ func (p *port) observe(now, hold time.Duration, f family, m mark, e *familyEvide
 	// comes alone changes nothing.
 	if e.streak < brokenAfter && m == markTwin && !p.speaks(now, f) {
 		e.streak++
+		p.only[f] = now >= p.company[f.other()]
 	}
 	if e.streak == brokenAfter {
 		p.insist[f] = now + hold

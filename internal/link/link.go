@@ -5,10 +5,14 @@
 package link
 
 import (
+	"crypto/sha256"
 	"log/slog"
 	"math/rand/v2"
+	"net/netip"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/link/gossip"
+	"github.com/clique-mesh/clique/internal/link/mesh"
 	"github.com/clique-mesh/clique/internal/link/pace"
 	"github.com/clique-mesh/clique/internal/link/seal"
 )
@@ -36,7 +40,13 @@ type Link struct {
 	self, former identity
 	identities   uint64 // how many have been drawn
 
-	ports   ports
+	ports       ports
+	seeds       []netip.AddrPort
+	attachments uint64 // counts the changes to ports
+
+	mesh    *mesh.Mesh
+	gossip  *gossip.Gossip
+	floods  floods
 	peers   peers
 	survey  survey
 	out     outbox
@@ -61,6 +71,7 @@ func New(cfg Config) *Link {
 		header:   openHeaderSize,
 		peers:    peers{byNode: make(map[uint32]*peer)},
 		survey:   survey{due: pace.Never, limit: pace.Limit{Every: SurveyWait, Burst: 4}},
+		floods:   newFloods(),
 		scratch:  make([]byte, 0, maxFrames),
 		refusals: pace.Limit{Every: time.Second, Burst: 4},
 		echoes:   pace.Limit{Every: 20 * time.Millisecond, Burst: 32},
@@ -81,6 +92,15 @@ func New(cfg Config) *Link {
 func (l *Link) renew(now time.Duration) {
 	l.former, l.self = l.self, newIdentity(l.cfg.Secret, l.identities)
 	l.identities++
+	l.mesh = mesh.New(mesh.Config{Self: l.self.node, FailAfter: l.cfg.FailAfter, Rand: l.cfg.Rand, Logger: l.cfg.Logger})
+	l.gossip = gossip.New(gossip.Config{
+		Self: l.self.node, Secret: sha256.Sum256(append([]byte("clique gossip "), l.cfg.Secret[:]...)),
+		Room: maxFrames, FailAfter: l.cfg.FailAfter, Link: gossipLink{l}, Rand: l.cfg.Rand, Logger: l.cfg.Logger,
+	})
+	l.gossip.SetSeeds(now, l.seeds)
+	for _, p := range l.peers.byNode {
+		p.ref, p.route = mesh.Ref{}, route{}
+	}
 }
 
 // MaxPacket is the largest packet that Send takes. It is the same for the whole room.
@@ -98,6 +118,9 @@ func (l *Link) SetID(id uint32) { l.wireID = id }
 // Attach takes the carrier's present state.
 func (l *Link) Attach(now time.Duration, a Attachment) {
 	l.ports = l.ports.attach(a.Segments)
+	l.seeds = append(l.seeds[:0], a.Peers...)
+	l.attachments++
+	l.gossip.SetSeeds(now, l.seeds)
 }
 
 // Tick does what is due. It is cheap when nothing is.
@@ -105,10 +128,28 @@ func (l *Link) Tick(now time.Duration) {
 	if now >= l.survey.due {
 		l.answerSurvey()
 	}
+	if now >= l.floods.due {
+		l.releaseFloods(now)
+	}
+	if now >= l.gossip.Deadline() {
+		l.gossip.Tick(now)
+	}
+	if now < l.mesh.Deadline() {
+		return
+	}
+	for {
+		frames, urgent := l.mesh.Tick(now, l.scratch[:0], maxFrames)
+		if len(frames) == 0 {
+			return
+		}
+		l.broadcast(now, &content{frames: frames}, urgent)
+	}
 }
 
 // Deadline is when Tick is next needed, or math.MaxInt64.
-func (l *Link) Deadline() time.Duration { return l.survey.due }
+func (l *Link) Deadline() time.Duration {
+	return min(l.survey.due, l.floods.due, l.gossip.Deadline(), l.mesh.Deadline())
+}
 
 // Drain returns the datagrams to write, each path's together and in order.
 // They stay valid until the second next call of Drain, so that one batch can

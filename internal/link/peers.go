@@ -4,6 +4,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/link/mesh"
 	"github.com/clique-mesh/clique/internal/link/pace"
 )
 
@@ -33,6 +34,10 @@ type peer struct {
 	family             familyEvidence
 	echo               echo
 
+	ref      mesh.Ref
+	children []uint32 // who relies on us for its packets
+	route    route
+
 	own window
 	hop *window // nil until it sends one
 }
@@ -58,6 +63,14 @@ func (p *peer) count(seq uint32) bool {
 	p.sample(0)
 	p.direct = seq
 	return true
+}
+
+// settledLoss is the loss once there are enough samples to act on it.
+func (p *peer) settledLoss() float32 {
+	if p.samples < lossSpan {
+		return 0
+	}
+	return p.loss
 }
 
 func (p *peer) sample(lost float32) {

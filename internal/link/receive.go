@@ -15,16 +15,26 @@ func (l *Link) Receive(now time.Duration, d Datagram) (packet []byte, origin uin
 	if !ok {
 		return nil, 0, false
 	}
-	p := l.peers.get(from.node)
-	fresh := l.admit(now, p, f, from.seq, &d.Path)
-	if !fresh {
+	sender := l.peers.get(from.node)
+	if !l.admit(now, sender, &c, from.seq, f.mark(), &d.Path) {
 		return nil, 0, false
 	}
-	l.receiveFrames(now, p, &d.Path, c.frames)
+	if len(c.frames) > 0 {
+		l.receiveFrames(now, sender, &d.Path, &c)
+	}
 	if !c.hasPacket {
 		return nil, 0, false
 	}
-	p.wireID = c.wireID
+	source := sender
+	if c.kind == kindHop {
+		if source = l.admitRelayed(now, &c); source == nil {
+			return nil, 0, false
+		}
+	}
+	source.wireID = c.wireID
+	if c.flood || l.mesh.Awake() {
+		l.relay(now, &c, source, sender)
+	}
 	return c.packet, c.wireID, true
 }
 
@@ -99,56 +109,91 @@ func (l *Link) otherVersion(t tag, from Path) {
 	}
 }
 
-// admit reports whether a datagram from p is new, and learns from its path.
-func (l *Link) admit(now time.Duration, p *peer, f flags, seq uint32, path *Path) (fresh bool) {
-	w := &p.own
-	if f.kind() == kindHop {
-		if p.hop == nil {
-			p.hop = new(window)
-		}
-		w = p.hop
-	}
+// isNew asks one of p's windows about a number, and counts a refusal.
+func (l *Link) isNew(now time.Duration, p *peer, w *window, seq uint32) bool {
 	if w.stale(seq) {
-		if l.box != nil || now-p.active < l.cfg.FailAfter/4 {
+		if l.box != nil || now-w.moved < l.cfg.FailAfter/4 {
 			l.drops[dropStale]++
 			return false
 		}
 		// In an open room one damaged number must not silence a sender for good.
 		*w, p.direct = window{}, 0
 	}
-	fresh = w.admit(seq)
-	if !fresh {
+	if !w.admit(seq) {
 		l.drops[dropDuplicate]++
+		return false
 	}
-	// A relayed copy may have come first, so a duplicate can still be news of the sender.
-	if f.kind() == kindOwn && p.count(seq) || fresh {
-		p.active, p.heard, p.addr = now, now, path.Addr
+	w.moved, p.active = now, now
+	return true
+}
+
+// admit reports whether a datagram from p is new, and learns from its path.
+func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark, path *Path) (fresh bool) {
+	w := &p.own
+	if c.kind == kindHop {
+		if p.hop == nil {
+			p.hop = new(window)
+		}
+		w = p.hop
 	}
-	// A copy shows that its path works, but only while its sender lives.
+	fresh = l.isNew(now, p, w, seq)
+	// A relayed copy may have come first, so a duplicate can still be news of the link.
+	if c.kind == kindOwn && now-w.moved < l.cfg.FailAfter/4 && p.count(seq) || fresh {
+		p.heard, p.addr = now, path.Addr
+		if c.kind == kindOwn || c.hasPacket { // a stray unicast is no link to route over
+			l.mesh.Heard(now, p.node, &p.ref, p.settledLoss())
+		}
+	}
+	// Any copy shows that its path works, but only while its sender lives.
 	if now-p.heard < l.cfg.FailAfter/4 {
 		if path.Segment == 0 {
 			p.unicast = now
 		} else if i, family := l.ports.find(path.Segment); i >= 0 {
 			p.multicast, p.segment = now, path.Segment
-			l.ports[i].observe(now, 3*l.cfg.FailAfter, family, f.mark(), &p.family)
+			l.ports[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)
 		}
 	}
 	return fresh
 }
 
-func (l *Link) receiveFrames(now time.Duration, p *peer, path *Path, frames []byte) {
-	for len(frames) > 0 {
+// admitRelayed returns the origin of a relayed packet, if the packet is new.
+func (l *Link) admitRelayed(now time.Duration, c *content) *peer {
+	if c.origin.node == l.self.node || l.former.sent(kindOwn, c.origin) {
+		l.drops[dropLooped]++
+		return nil
+	}
+	p := l.peers.get(c.origin.node)
+	if !l.isNew(now, p, &p.own, c.origin.seq) {
+		if c.flood {
+			l.floods.overhear(c.origin)
+		}
+		return nil
+	}
+	l.mesh.Sighted(now, p.node, &p.ref)
+	return p
+}
+
+func (l *Link) receiveFrames(now time.Duration, p *peer, path *Path, c *content) {
+	for frames := c.frames; len(frames) > 0; {
 		k, body, rest, ok := frame.Next(frames)
+		knowsUs := false
 		switch {
 		case !ok:
 		case k == frame.Probe || k == frame.Echo:
 			ok = l.receiveEcho(now, p, path.Addr, k, body)
+		case k.Mesh() && c.kind == kindOwn:
+			ok, knowsUs = l.mesh.Handle(now, p.ref, k, body)
+		case k.Gossip() && path.Segment == 0:
+			ok, knowsUs = l.gossip.Handle(now, p.node, path.Addr, k, body)
 		default:
 			l.drops[dropUnknownFrame]++
 		}
 		if !ok {
 			l.drops[dropMalformed]++
 			return
+		}
+		if knowsUs {
+			l.peers.prove(p)
 		}
 		frames = rest
 	}

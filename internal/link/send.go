@@ -4,6 +4,8 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"time"
+
+	"github.com/clique-mesh/clique/internal/link/mesh"
 )
 
 // Send copies a packet for everybody. With flood, neighbours pass it on even
@@ -14,6 +16,7 @@ func (l *Link) Send(now time.Duration, packet []byte, flood bool) {
 		panic("link: packet exceeds MaxPacket")
 	}
 	c := content{hasPacket: true, flood: flood, wireID: l.wireID, packet: packet}
+	c.frames = l.mesh.Ride(now, l.scratch[:0], len(packet)+mesh.HelloSize < l.MaxPacket())
 	l.broadcast(now, &c, flood)
 }
 
@@ -33,6 +36,9 @@ func (l *Link) number(now time.Duration, p *parcel) bool {
 	}
 	if l.self.spent(p.kind) {
 		l.renew(now)
+		if p.kind == kindHop { // its route and its tokens were the old identity's
+			return false
+		}
 	}
 	if !p.hasPacket {
 		l.stats.Control++
@@ -51,6 +57,7 @@ func (l *Link) broadcast(now time.Duration, c *content, both bool) {
 		port := &l.ports[i]
 		l.multicast(now, &p, i, both || port.dual() && len(c.packet) < l.MaxPacket() && port.scout(now, l.cfg.Rand))
 	}
+	l.fanOut(&p)
 }
 
 func (l *Link) multicast(now time.Duration, p *parcel, port int, both bool) {

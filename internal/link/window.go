@@ -1,5 +1,7 @@
 package link
 
+import "time"
+
 const (
 	windowWords = 32
 	// windowSize is how far a datagram may lag behind its sender's newest.
@@ -9,8 +11,9 @@ const (
 // A window tells a sender's new sequence numbers from those already seen.
 // Numbers never wrap. The zero window has seen none.
 type window struct {
-	top  uint32
-	seen [windowWords]uint64 // a ring, in which top's word is the newest
+	moved time.Duration // when it last admitted one; the caller keeps this
+	top   uint32
+	seen  [windowWords]uint64 // a ring, in which top's word is the newest
 }
 
 // stale reports whether seq is too old to tell.

@@ -1,0 +1,209 @@
+package gossip
+
+import (
+	"crypto/sha256"
+	"crypto/subtle"
+	"encoding/binary"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/link/frame"
+)
+
+// A contact is a node that has answered at an address.
+type contact struct {
+	node   uint32
+	addr   netip.AddrPort
+	since  time.Duration
+	synced time.Duration // when we last sent it the whole set
+	misses int           // probes in a row that it lived through but did not answer
+
+	wants   bool // our multicast does not reach it
+	streams bool // it sends us its datagrams by unicast
+}
+
+// A greeting is the body of a ping or an ack. Both have one size, so that an
+// ack amplifies nothing.
+type greeting struct {
+	token  token
+	flags  byte
+	digest uint32
+}
+
+// A token is the sender's clock in milliseconds, then a keyed hash of that and
+// of the address that it was sent to.
+type token [12]byte
+
+const (
+	greetingSize = len(token{}) + 1 + 4
+
+	flagWants    = 1 << 0 // your multicast does not reach me
+	flagStreams  = 1 << 1 // I send you unicast
+	flagUnsynced = 1 << 2 // nobody has sent me the set yet
+)
+
+func parseGreeting(b []byte) (m greeting, ok bool) {
+	if len(b) < greetingSize {
+		return m, false
+	}
+	b = b[copy(m.token[:], b):]
+	m.flags, m.digest = b[0], binary.BigEndian.Uint32(b[1:])
+	return m, true
+}
+
+func (g *Gossip) appendGreeting(now time.Duration, b []byte, k frame.Kind, t token, to uint32) []byte {
+	var flags byte
+	if !g.hearsMulticast(now, to) {
+		flags |= flagWants
+	}
+	if c := g.byNode[to]; c != nil && c.wants {
+		flags |= flagStreams
+	}
+	if !g.synced {
+		flags |= flagUnsynced
+	}
+	b = append(append(frame.Begin(b, k, greetingSize), t[:]...), flags)
+	return binary.BigEndian.AppendUint32(b, g.set.digest)
+}
+
+func (g *Gossip) token(clock uint32, addr netip.AddrPort) (t token) {
+	// The input has a fixed length, so a plain hash of secret and message is a sound MAC.
+	var input [32 + 4 + 16 + 2]byte
+	ip := addr.Addr().As16()
+	copy(input[:], g.cfg.Secret[:])
+	binary.BigEndian.PutUint32(input[32:], clock)
+	copy(input[36:], ip[:])
+	binary.BigEndian.PutUint16(input[52:], addr.Port())
+	sum := sha256.Sum256(input[:])
+	binary.BigEndian.PutUint32(t[:], clock)
+	copy(t[4:], sum[:])
+	return t
+}
+
+// sentTo reports whether we have lately sent t to addr.
+func (g *Gossip) sentTo(now time.Duration, t token, addr netip.AddrPort) bool {
+	clock := binary.BigEndian.Uint32(t[:])
+	age := time.Duration(uint32(now.Milliseconds())-clock) * time.Millisecond
+	want := g.token(clock, addr)
+	return age <= max(g.cfg.FailAfter, slowest) && subtle.ConstantTimeCompare(t[:], want[:]) == 1
+}
+
+func (g *Gossip) appendPing(now time.Duration, b []byte, node uint32, to netip.AddrPort) []byte {
+	return g.appendGreeting(now, b, frame.Ping, g.token(uint32(now.Milliseconds()), to), node)
+}
+
+func (g *Gossip) ping(now time.Duration, node uint32, to netip.AddrPort) {
+	g.scratch = g.appendPing(now, g.scratch[:0], node, to)
+	g.cfg.Link.Unicast(now, to, g.scratch)
+}
+
+func (g *Gossip) contactAt(node uint32, addr netip.AddrPort) *contact {
+	if c := g.byNode[node]; c != nil && c.addr == addr {
+		return c
+	}
+	return nil
+}
+
+func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m greeting) {
+	c := g.contactAt(node, from)
+	if c != nil {
+		g.update(c, m)
+	} else if !dialable(from) || !g.strangers.Allow(now) {
+		return
+	}
+	g.scratch = g.appendGreeting(now, g.scratch[:0], frame.Ack, m.token, node)
+	if c == nil && len(g.contacts) < maxContacts {
+		g.scratch = g.appendPing(now, g.scratch, node, from)
+	}
+	g.cfg.Link.Unicast(now, from, g.scratch)
+	if c != nil && m.flags&flagUnsynced != 0 {
+		g.sync(now, c)
+	}
+}
+
+func (g *Gossip) onAck(now time.Duration, node uint32, from netip.AddrPort, m greeting) (valid bool) {
+	// A seed answers from another socket than the one that we called. The ping
+	// that comes with its ack starts the handshake with that address.
+	if !g.sentTo(now, m.token, from) {
+		return g.seedAnswered(now, node, m.token)
+	}
+	g.seedAnswered(now, node, m.token)
+	c := g.byNode[node]
+	known := c != nil
+	if !known {
+		if len(g.contacts) == maxContacts {
+			return true
+		}
+		c = &contact{node: node, since: now, synced: now - g.round}
+		g.byNode[node], g.contacts = c, append(g.contacts, c)
+		g.cfg.Logger.Debug("a peer answers by unicast", "address", from)
+		g.start(now)
+	}
+	if c.misses = 0; c.addr != from {
+		c.addr = from
+		g.retarget()
+	}
+	g.update(c, m)
+	g.endProbe(node)
+	if g.set.live(node) == nil {
+		g.set.write(now, node, from, false)
+	}
+	// A new contact may not accept our state until our own ack has reached it.
+	if m.digest != g.set.digest && (known || g.isSeed(node)) {
+		g.sync(now, c)
+	}
+	return true
+}
+
+// sync sends the whole set.
+func (g *Gossip) sync(now time.Duration, c *contact) {
+	if now-c.synced >= g.round/2 && g.syncs.Allow(now) {
+		c.synced = now
+		g.addMulticastNeighbours(now)
+		g.sendState(now, c, false)
+	}
+}
+
+func (g *Gossip) update(c *contact, m greeting) {
+	c.streams = m.flags&flagStreams != 0
+	if wants := m.flags&flagWants != 0; wants != c.wants {
+		c.wants = wants
+		g.retarget()
+	}
+}
+
+func (g *Gossip) retarget() {
+	g.generation++
+	g.targets = g.targets[:0]
+	for _, c := range g.contacts {
+		if c.wants {
+			g.targets = append(g.targets, Target{c.node, c.addr})
+		}
+	}
+}
+
+func (g *Gossip) drop(now time.Duration, c *contact) {
+	g.cfg.Logger.Debug("a peer no longer answers by unicast", "address", c.addr)
+	delete(g.byNode, c.node)
+	g.contacts = slices.DeleteFunc(g.contacts, func(o *contact) bool { return o == c })
+	g.retarget()
+	if e := g.set.live(c.node); e != nil {
+		e.knocks, e.knockAt = 0, now
+	}
+}
+
+// reviewContacts drops the dead, and pings those that are silent, or send us
+// unicast when they should not, or none when they should.
+func (g *Gossip) reviewContacts(now time.Duration) {
+	for _, c := range slices.Clone(g.contacts) {
+		silence := g.silentFor(now, c.node)
+		silent := silence >= g.cfg.FailAfter*4/7
+		switch {
+		case silent && g.set.live(c.node) == nil, silence > 3*g.cfg.FailAfter:
+			g.drop(now, c)
+		case silent, c.streams == g.hearsMulticast(now, c.node):
+			g.ping(now, c.node, c.addr)
+		}
+	}
+}

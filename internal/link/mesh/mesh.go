@@ -1,0 +1,174 @@
+// Package mesh decides which packets a node passes on, so that nodes which do
+// not all hear each other still form one room. It is pure, knows nothing of
+// views, and sees no packet: only who was heard, and its own frames.
+//
+// A mesh sleeps while all hear all. It then only compares a digest of each
+// node's circle: itself and those that it hears. It wakes when a node has proof
+// of a living node that it cannot hear. Awake, every node reports whom it hears,
+// all hold the same map, and each works out the same relays for every origin.
+package mesh
+
+import (
+	"log/slog"
+	"math/rand/v2"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/link/pace"
+)
+
+const (
+	maxNodes = 512 // known, and in the map
+	maxNear  = 280 // in a circle, so that a report fits a datagram
+
+	// slowest caps the FailAfter that discovery scales with: patience with a
+	// silent member is no reason to find routes slowly.
+	slowest = 3500 * time.Millisecond
+)
+
+// Config describes one node.
+type Config struct {
+	Self      uint32
+	FailAfter time.Duration
+	Rand      *rand.Rand
+	Logger    *slog.Logger
+}
+
+// A Mesh is one node's knowledge of who hears whom.
+type Mesh struct {
+	cfg   Config
+	unit  time.Duration // what the quick timers are fractions of
+	byID  map[uint32]*node
+	nodes []*node // in order of arrival
+
+	near    int    // nodes that we hear
+	circle  uint32 // the digest of those and us
+	sweepAt time.Duration
+	calling []uint32 // to be called at once
+
+	awake bool
+	hello greeter
+	roll  backoff
+	atlas atlas
+}
+
+// A node is another node as we know it.
+type node struct {
+	id   uint32
+	gone bool // no longer in the table
+
+	near           bool
+	heard, sighted time.Duration // directly, and by way of others
+	doubt          doubt
+	lossy, weak    bool // its link loses most datagrams: just now, and for a while
+	lossySince     time.Duration
+
+	circle, atlas uint32 // from its last hello
+	differs       bool   // that circle was not ours when it came
+	beats         bool   // it relays, and has promised never to be silent for long
+
+	held held
+}
+
+// A Ref spares the calls that come with every packet a table look-up. Keep one
+// for each node id and mesh. The zero Ref is ready.
+type Ref struct{ n *node }
+
+// New returns a sleeping mesh that knows nobody.
+func New(cfg Config) *Mesh {
+	m := &Mesh{
+		cfg: cfg, unit: min(cfg.FailAfter, slowest), byID: make(map[uint32]*node),
+		circle: hash(cfg.Self, 0), sweepAt: pace.Never,
+	}
+	m.hello = greeter{sent: pace.LongAgo, relayed: pace.LongAgo, answerAt: pace.Never}
+	m.roll = newBackoff(m.unit / 14)
+	m.atlas = newAtlas(m.unit)
+	return m
+}
+
+// hash is the term that one node adds to a digest. Digests are sums, so order does not matter.
+func hash(id, version uint32) uint32 {
+	x := uint64(id)<<32 + uint64(version) + 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return uint32(x >> 32)
+}
+
+// get finds or adds a node. It returns nil for ourselves, or if the table is full.
+func (m *Mesh) get(now time.Duration, id uint32) *node {
+	n := m.byID[id]
+	if n == nil && id != m.cfg.Self && len(m.nodes) < maxNodes {
+		n = &node{id: id, heard: pace.LongAgo, sighted: now}
+		m.byID[id], m.nodes = n, append(m.nodes, n)
+		m.sweepBy(now + m.cfg.FailAfter/2)
+	}
+	return n
+}
+
+func (m *Mesh) resolve(now time.Duration, id uint32, r *Ref) *node {
+	if r.n == nil || r.n.gone {
+		r.n = m.get(now, id)
+	}
+	return r.n
+}
+
+// Awake reports whether some node is known to need a relay.
+func (m *Mesh) Awake() bool { return m.awake }
+
+// Deadline is when Tick is next needed.
+func (m *Mesh) Deadline() time.Duration {
+	a := &m.atlas
+	return min(m.sweepAt, m.helloAt(), m.roll.at, a.drawAt, a.publishAt, a.passAt, a.index.at, a.refresh.at)
+}
+
+// Tick does what is due. If it appends frames to b, at most room bytes, send
+// them to all who can hear and call it again. With urgent, they are meant for a
+// node that the usual way does not reach.
+func (m *Mesh) Tick(now time.Duration, b []byte, room int) (frames []byte, urgent bool) {
+	if now >= m.sweepAt {
+		m.sweep(now)
+	}
+	m.tickAtlas(now)
+
+	greeted := m.appendHello(now, b)
+	room -= len(greeted) - len(b)
+	switch {
+	case len(m.calling) > 0:
+		frames, urgent = m.appendCall(greeted, room), true
+	case now >= m.hello.answerAt:
+		m.answered(now)
+		frames, urgent = greeted, true
+	case now >= m.roll.at && m.rollIsNeeded():
+		frames, urgent = m.appendRoll(now, greeted), true
+	default:
+		frames = m.appendAtlas(now, greeted, room)
+		if len(frames) == len(greeted) && now < m.helloAt() {
+			return b, false
+		}
+	}
+	m.greeted(now)
+	return frames, urgent
+}
+
+// spread is how long a random wait must be for one of our neighbours to be
+// heard before the next speaks.
+func (m *Mesh) spread() time.Duration { return time.Duration(4+m.near) * time.Millisecond }
+
+// lottery is won by about winners of so many nodes.
+func (m *Mesh) lottery(winners, of int) bool { return of <= winners || m.cfg.Rand.IntN(of) < winners }
+
+// A backoff is a timer whose wait doubles each time that it is used.
+type backoff struct{ at, wait, least time.Duration }
+
+const maxBackoff = 64 // times the least wait
+
+func newBackoff(least time.Duration) backoff { return backoff{pace.Never, least, least} }
+
+// arm sets the timer unless it is due sooner.
+func (b *backoff) arm(now, spread time.Duration, r *rand.Rand) {
+	if b.at-now > b.wait*5/4+spread {
+		b.at = now + pace.Around(r, b.wait) + pace.Within(r, spread)
+	}
+}
+
+func (b *backoff) used()  { b.at, b.wait = pace.Never, min(2*b.wait, maxBackoff*b.least) }
+func (b *backoff) reset() { b.wait = b.least }

@@ -1,0 +1,178 @@
+package link
+
+import (
+	"slices"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/link/pace"
+)
+
+// A route is where we pass one origin's packets on.
+type route struct {
+	generation uint64 // of the mesh, the targets and the ports together
+	until      time.Duration
+	needed     bool
+	ports      []int
+	targets    []int // indexes into the gossip's targets
+}
+
+// relay passes on a new packet, heard from sender, if that is up to us.
+func (l *Link) relay(now time.Duration, c *content, origin, sender *peer) {
+	if l.mesh.Awake() {
+		r := l.route(now, origin)
+		switch {
+		case r.needed && c.flood:
+			l.mesh.Relayed(now, true)
+			l.forward(now, c, nil)
+			return
+		case r.needed:
+			l.mesh.Relayed(now, len(r.ports) == len(l.ports) && len(r.targets) == len(l.gossip.Targets()))
+			l.forward(now, c, r)
+			return
+		}
+	}
+	if c.flood {
+		l.volunteer(now, c, sender)
+	}
+}
+
+func (l *Link) route(now time.Duration, origin *peer) *route {
+	r := &origin.route
+	generation := l.mesh.Generation() + l.gossip.Generation() + l.attachments
+	if r.generation == generation && (!r.needed || now < r.until) {
+		return r
+	}
+	if r.generation != generation {
+		origin.children = l.mesh.Children(origin.children[:0], origin.node)
+	}
+	// A child can move to another interface without the map changing.
+	*r = route{generation, now + l.cfg.FailAfter/4, len(origin.children) > 0, r.ports[:0], r.targets[:0]}
+	for _, child := range origin.children {
+		l.reach(now, r, child)
+	}
+	slices.Sort(r.ports)
+	r.ports = slices.Compact(r.ports)
+	return r
+}
+
+// reach adds the way to one node: unicast if it has asked for that, else the
+// interface where we hear it, else all of them.
+func (l *Link) reach(now time.Duration, r *route, node uint32) {
+	for i, t := range l.gossip.Targets() {
+		if t.Node == node {
+			r.targets = append(r.targets, i)
+			return
+		}
+	}
+	if p := l.peers.find(node); p != nil && now-p.multicast < l.lately() {
+		if i, _ := l.ports.find(p.segment); i >= 0 {
+			r.ports = append(r.ports, i)
+			return
+		}
+	}
+	for i := range l.ports {
+		r.ports = append(r.ports, i)
+	}
+}
+
+// forward sends another's packet along a route, or with none everywhere.
+func (l *Link) forward(now time.Duration, c *content, r *route) {
+	hop := *c
+	hop.kind, hop.frames = kindHop, nil
+	p := parcel{content: &hop}
+	if !l.number(now, &p) {
+		return
+	}
+	l.stats.Relayed++
+	if r == nil {
+		for i := range l.ports {
+			l.multicast(now, &p, i, false)
+		}
+		l.fanOut(&p)
+		return
+	}
+	for _, i := range r.ports {
+		l.multicast(now, &p, i, false)
+	}
+	for _, i := range r.targets {
+		l.toTarget(&p, i)
+	}
+}
+
+const (
+	maxHeld = 64
+	// enoughCopies is how many others must pass a flood packet on for us not to.
+	enoughCopies = 2
+)
+
+// floods holds the flood packets that we may yet pass on.
+type floods struct {
+	held []heldFlood // what lies beyond the length keeps its memory
+	due  time.Duration
+
+	// Recordings come from strangers, and must not use up the members' allowance.
+	members, strangers pace.Limit
+}
+
+type heldFlood struct {
+	content
+	at     time.Duration
+	copies int
+}
+
+func newFloods() floods {
+	return floods{
+		due:       pace.Never,
+		members:   pace.Limit{Every: 5 * time.Millisecond, Burst: maxHeld},
+		strangers: pace.Limit{Every: 100 * time.Millisecond, Burst: 8},
+	}
+}
+
+func (l *Link) volunteer(now time.Duration, c *content, sender *peer) {
+	wait, ok := l.mesh.Volunteer(sender.node)
+	if !ok {
+		return
+	}
+	f := &l.floods
+	limit := &f.strangers
+	if sender.proven {
+		limit = &f.members
+	}
+	if len(f.held) == maxHeld || !limit.Allow(now) {
+		l.drops[dropRateLimit]++
+		return
+	}
+	f.held = slices.Grow(f.held, 1)[:len(f.held)+1]
+	h := &f.held[len(f.held)-1]
+	packet := append(h.packet[:0], c.packet...)
+	*h = heldFlood{content: *c, at: now + wait}
+	h.packet, h.frames = packet, nil
+	f.due = min(f.due, h.at)
+}
+
+// overhear counts another's copy of a flood packet.
+func (f *floods) overhear(origin stamp) {
+	for i := range f.held {
+		if f.held[i].origin == origin {
+			f.held[i].copies++
+		}
+	}
+}
+
+func (l *Link) releaseFloods(now time.Duration) {
+	f := &l.floods
+	f.due = pace.Never
+	waiting := 0
+	for i := range f.held {
+		switch h := &f.held[i]; {
+		case h.copies >= enoughCopies:
+		case now >= h.at:
+			l.forward(now, &h.content, nil)
+		default:
+			f.due = min(f.due, h.at)
+			f.held[waiting], *h = *h, f.held[waiting]
+			waiting++
+		}
+	}
+	f.held = f.held[:waiting]
+}
