@@ -127,8 +127,8 @@ func (g *Group) SendWith(ctx context.Context, data []byte, opt clique.Options) (
 }
 
 // Sync waits until the replica has caught up: it has merged with the members
-// that answered when it joined, and has applied all that this member has sent
-// and all that any member of its view had applied before the call.
+// that answered when it joined, and has applied all that this member has sent,
+// and all in total order that any member of its view had applied before the call.
 func (g *Group) Sync(ctx context.Context) error {
 	if err := g.await(ctx, g.group.Discovered()); err != nil {
 		return err

@@ -42,7 +42,7 @@ type reply struct {
 func readRequest(r io.Reader) (m message, err error) {
 	limited := &io.LimitedReader{R: r, N: maxRequest}
 	var req request
-	err = json.NewDecoder(limited).Decode(&req)
+	err = json.NewDecoder(decodeText(limited)).Decode(&req)
 	wrong, isWrongType := errors.AsType[*json.UnmarshalTypeError](err)
 	switch {
 	case err == nil:
@@ -149,7 +149,12 @@ func Send(ctx context.Context, addr string, source int, kind, payload string) er
 	context.AfterFunc(ctx, func() { conn.Close() })
 
 	req := request{new(newUUID()), new(time.Now().UTC().Format(time.RFC3339Nano)), new(int64(source)), &kind, &payload}
-	if err := json.NewEncoder(conn).Encode(req); err != nil {
+	// No line end: a node that closes with a byte unread resets the connection, reply and all.
+	data, err := json.Marshal(req)
+	if err == nil {
+		_, err = conn.Write(data)
+	}
+	if err != nil {
 		return err
 	}
 	var r reply

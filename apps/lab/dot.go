@@ -33,9 +33,14 @@ func readDOT(path string) (graph, error) {
 	return g, nil
 }
 
+// decodeText follows a byte-order mark, which Windows tools write, if there is one.
+func decodeText(r io.Reader) io.Reader {
+	return transform.NewReader(r, unicode.BOMOverride(transform.Nop))
+}
+
 // parseDOT ignores attributes, ports, directions and repeated edges.
 func parseDOT(r io.Reader) (graph, error) {
-	text, err := io.ReadAll(io.LimitReader(transform.NewReader(r, unicode.BOMOverride(transform.Nop)), maxDOT+1))
+	text, err := io.ReadAll(io.LimitReader(decodeText(r), maxDOT+1))
 	switch {
 	case err != nil:
 		return nil, err
@@ -46,7 +51,8 @@ func parseDOT(r io.Reader) (graph, error) {
 	}
 	// Nodes are numbers, so another encoding can only affect labels and comments.
 	// The parser wants a comment's line to end.
-	file, err := dot.ParseString(strings.Map(plain, string(text)) + "\n")
+	plain := strings.NewReplacer("\uFFFD", "_", "\u00A0", " ", "\r\n", "\n", "\r", "\n")
+	file, err := dot.ParseString(plain.Replace(strings.ToValidUTF8(string(text), "_")) + "\n")
 	if err != nil {
 		return nil, fmt.Errorf("not a DOT graph: %s", strings.Replace(err.Error(), " error:", "", 1))
 	}
@@ -61,16 +67,6 @@ func parseDOT(r io.Reader) (graph, error) {
 		return nil, errors.New("the graph has no nodes")
 	}
 	return g, g.checkConnected()
-}
-
-func plain(r rune) rune {
-	switch r {
-	case '\uFFFD':
-		return '_'
-	case '\u00A0': // pasted from a page
-		return ' '
-	}
-	return r
 }
 
 // addAll returns the nodes that the statements name, since a subgraph may be the end of an edge.
