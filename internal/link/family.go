@@ -20,10 +20,12 @@ func (f family) other() family { return 1 - f }
 const (
 	// A new interface sends its first few datagrams in both families. After
 	// that it tries the unused family now and then, more often while alone.
-	greetings   = 6
-	scoutAlone  = time.Second
-	scoutAmong  = 30 * time.Second
-	brokenAfter = 3 // twins in a row without their other half
+	greetings  = 6
+	scoutAlone = time.Second
+	scoutAmong = 30 * time.Second
+
+	twinLag     = 50 * time.Millisecond // how long to wait for anything in the other family
+	brokenAfter = 3                     // twins in a row without their other half
 )
 
 // A port is one interface. It speaks IPv4 unless somebody needs otherwise.
@@ -33,7 +35,7 @@ type port struct {
 	asked    [2]time.Duration // until when a neighbour needs the family
 	insist   [2]time.Duration // until when we do, because the other one fails us
 	company  [2]time.Duration // until when somebody counts as heard in the family
-	only     [2]bool          // we hear nobody in the other family, though one has tried
+	only     [2]time.Duration // if not 0, from when we hear nobody in the other family, though one has tried
 	greet    int
 	scouted  time.Duration
 	scoutIn  time.Duration // from then, in company
@@ -48,7 +50,7 @@ type familyEvidence struct {
 func (p *port) dual() bool { return p.segments[ipv4] != 0 && p.segments[ipv6] != 0 }
 
 func (p *port) insists(now time.Duration, f family) bool {
-	return now < p.insist[f] || p.only[f] && now < p.company[f]
+	return now < p.insist[f] || p.only[f] != 0 && now >= p.only[f] && now < p.company[f]
 }
 
 func (p *port) needs(now time.Duration, f family) bool {
@@ -87,7 +89,7 @@ func (p *port) use(now time.Duration, f family, both bool) (mark, bool) {
 
 // observe learns from a neighbour's multicast. What it learns lasts for hold.
 func (p *port) observe(now, hold time.Duration, f family, m mark, e *familyEvidence) {
-	p.company[f], p.only[f.other()] = now+hold, false
+	p.company[f], p.only[f.other()] = now+hold, 0
 	if m == markSole {
 		p.asked[f] = now + hold
 	}
@@ -101,7 +103,9 @@ func (p *port) observe(now, hold time.Duration, f family, m mark, e *familyEvide
 	// comes alone changes nothing.
 	if e.streak < brokenAfter && m == markTwin && !p.speaks(now, f) {
 		e.streak++
-		p.only[f] = now >= p.company[f.other()]
+		if p.only[f] == 0 && now >= p.company[f.other()] {
+			p.only[f] = now + twinLag
+		}
 	}
 	if e.streak == brokenAfter {
 		p.insist[f] = now + hold
