@@ -2,6 +2,7 @@ package clique
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/clique-mesh/clique/internal/wire"
@@ -115,7 +116,7 @@ func (g *Group) Flush(ctx context.Context) (missing []Member, err error) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	through := g.stack.Accepted()
-	if missing, err = g.outcome(ctx, g.flushed, through, 0); ctx.Err() == nil || err == nil {
+	if missing, err = g.outcome(ctx, g.flushed, through, 0); err == nil || errors.Is(err, errForgotten) {
 		g.flushed = max(g.flushed, through)
 	}
 	return missing, err

@@ -38,7 +38,7 @@ type Transport interface {
 	Fetch(now time.Duration, cut []uint64) bool
 	Install(now time.Duration, view *wire.View, cut []uint64)
 	Excuse(quit wire.Set)
-	Acknowledge(now time.Duration)
+	Acknowledge()
 	Stuck(since time.Duration) (lost, elsewhere wire.Set)
 	Unfit(now time.Duration) (wire.Bye, bool)
 }

@@ -42,7 +42,7 @@ func (m *Membership) sayBye(now time.Duration) time.Duration {
 	// A lone member that has stopped for a merge may be in the next view of others.
 	alone := len(m.view.Members) == 1 && !m.flush.frozen()
 	if !alone && f.retry.Fire(now) {
-		m.cfg.Transport.Acknowledge(now)
+		m.cfg.Transport.Acknowledge()
 		wire.ByeLeft.Put(m.cfg.Out)
 		m.floodIfLate(&f.retry)
 	}

@@ -13,11 +13,14 @@ import (
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
+// reserve is in packets, and far above what senders that keep to their windows can need.
+const reserve = 8 * wire.MaxWindow
+
 // Config connects a Cache to one view.
 type Config struct {
 	Members, Self int
 	// Budget is how many packets the senders keep unstable between them. The cache
-	// has room for several times as many, and reserves a share for each sender.
+	// has room for twice as many, and a reserve.
 	Budget int
 	Path   Path
 	Rand   *rand.Rand
@@ -55,7 +58,7 @@ type Cache struct {
 	free     []*packet // for reuse
 	gapped   wire.Set  // origins with missing packets
 	indebted wire.Set  // origins whose packets we owe
-	cut      []uint64  // nil until Fetch
+	fetching bool
 	earliest time.Duration
 	ranges   wire.Ranges // scratch space
 	coder    coder
@@ -122,18 +125,12 @@ func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
 	return true
 }
 
-// admits keeps the cache bounded. A sender's oldest packets and those of the
-// cut have reserved room, so held-back packets cannot crowd out what they wait for.
+// admits keeps the cache bounded. When it is crowded, it takes only the packet that
+// each stream needs next, so held-back packets cannot crowd out what they wait for.
 func (c *Cache) admits(origin int, seq uint64) bool {
-	ahead := seq - c.streams[origin].base
-	switch {
-	case ahead >= maxSpan:
-		return false
-	case c.size < 4*c.cfg.Budget || ahead < uint64(blockSize+1+c.cfg.Budget/c.cfg.Members):
-		return true
-	default:
-		return c.cut != nil && seq < c.cut[origin] && c.size < 4*c.cfg.Budget+8*wire.MaxWindow
-	}
+	s := &c.streams[origin]
+	crowded := 2*c.cfg.Budget + blockSize*c.cfg.Members
+	return seq-s.base < maxSpan && (c.size < crowded || seq == s.whole && c.size < crowded+reserve)
 }
 
 func (c *Cache) insert(now time.Duration, p *packet) {

@@ -53,7 +53,7 @@ func (c *Cache) expect(now time.Duration, origin int, n uint64) {
 
 // Fetch asks anybody for what is missing of the cut, and reports whether all of it has arrived.
 func (c *Cache) Fetch(now time.Duration, cut []uint64) bool {
-	c.cut = cut
+	c.fetching = true
 	complete := true
 	for origin, n := range cut {
 		c.expect(now, origin, n)
@@ -95,7 +95,7 @@ func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 		}
 		silent := r.tries >= originAtLeast && seen == r.seen
 		r.tries++
-		c.ask(now, origin, silent || r.tries > originAtMost || c.cut != nil, out)
+		c.ask(now, origin, silent || r.tries > originAtMost || c.fetching, out)
 	}
 	c.wake(r.at)
 }
@@ -139,7 +139,7 @@ func (c *Cache) awaitAnswer(now time.Duration, origin int) {
 // suppress holds our request back if another member's asks for all that we would.
 func (c *Cache) suppress(now time.Duration, theirs wire.RepairRequest) {
 	s := &c.streams[theirs.Origin]
-	if !c.gapped.Has(theirs.Origin) || !theirs.Anyone && (s.request.tries >= originAtLeast || c.cut != nil) {
+	if !c.gapped.Has(theirs.Origin) || !theirs.Anyone && (s.request.tries >= originAtLeast || c.fetching) {
 		return
 	}
 	mine, _ := s.nextGap(s.whole)

@@ -35,6 +35,7 @@ type congestion struct {
 	oldest    int    // history before this index is dead
 	recovered uint64 // delay met by bytes up to here has been answered
 	limited   bool   // the window has held the sender back since it was last idle
+	met       bool   // a queue, since the last summary
 
 	roundBytes, roundPackets int
 }
@@ -110,10 +111,12 @@ func (c *congestion) update(passed uint64, flight int, queued time.Duration) {
 	}
 }
 
-// congested shrinks the window, once for each window of data.
-func (c *congestion) congested(by sending) {
-	if by.total > c.recovered && c.limited {
-		c.recovered = c.total
-		c.window = max(min(c.window, c.ceiling)*3/4, minWindow*c.packet)
+// shrink answers a queue that the bytes up to total have met, once for each window of data.
+func (c *congestion) shrink(total uint64) bool {
+	if total <= c.recovered || !c.limited {
+		return false
 	}
+	c.recovered = c.total
+	c.window = max(min(c.window, c.ceiling)*3/4, minWindow*c.packet)
+	return true
 }

@@ -41,9 +41,14 @@ func (s *Session) Arrive(now time.Duration, h wire.Header) (fresh bool) {
 func (s *Session) Seen(member int) uint32 { return s.senders[member].seen }
 
 // Summary takes a member's SESSION frame.
-func (s *Session) Summary(member int, f wire.Session) {
+func (s *Session) Summary(member int, fresh bool, f wire.Session) {
 	from := &s.senders[member]
 	from.stable, from.roundTrip = max(from.stable, f.Stable), f.RoundTrip
+	// A sender that starts behind a standing queue takes it for the length of the
+	// path. All send to the same readers, so one's congestion is everybody's.
+	if fresh && f.Congested {
+		s.congestion.shrink(s.congestion.passed)
+	}
 }
 
 // Stable is how many of an origin's packets every member has accepted.
@@ -85,12 +90,8 @@ func (s *Session) Review(origin int) {
 	}
 }
 
-// AcknowledgeAll puts an ACK for every stream that is not known to be stable.
-func (s *Session) AcknowledgeAll(now time.Duration, out *wire.Packer) {
-	for origin := range s.unstable().All() {
-		s.acknowledge(now, origin, out)
-	}
-}
+// AcknowledgeAll acknowledges every stream that is not known to be stable.
+func (s *Session) AcknowledgeAll(out *wire.Packer) { s.recap(s.unstable(), out) }
 
 func (s *Session) unstable() (origins wire.Set) {
 	for origin := range s.others.All() {

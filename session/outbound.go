@@ -42,8 +42,8 @@ func (s *Session) Ack(now time.Duration, member int, f wire.Ack) {
 		return
 	}
 	if sample := now - sent.at - f.Held; sent.serial == f.Seen && sample >= 0 {
-		if r.delay.observe(now, sample) {
-			s.congestion.congested(sent)
+		if r.delay.observe(now, sample) && s.congestion.shrink(sent.total) {
+			s.congestion.met = true
 		}
 	}
 	r.passed = sent.total
@@ -137,8 +137,7 @@ func (s *Session) Poll(now time.Duration, out *wire.Packer) {
 	if laggards.Empty() {
 		return
 	}
-	s.summaryDue = true
-	s.Summarize(out)
+	s.summarize(out)
 	wire.Probe{Members: laggards}.Put(out)
 	s.congestion.sent(now, out.Serial(), 0, s.Window())
 	s.tail.at = timer.Never // the summary has announced it, and the probes repeat

@@ -13,6 +13,8 @@ import (
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
+const timingAcks = 2
+
 // Config connects a Session to one view.
 type Config struct {
 	View       wire.View
@@ -52,6 +54,8 @@ type Session struct {
 	roundTrip           time.Duration
 
 	summaryDue  bool
+	accepted    wire.Vector // for the next summary
+	timed       int         // the origin that a keep-alive has sent an ACK to last
 	keepAliveAt time.Duration
 	tail        tail
 	poll        timer.Retry
@@ -119,7 +123,7 @@ func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, ke
 		s.keepAlive(now, out)
 	}
 	if now >= s.tail.at {
-		s.announceTail(now)
+		s.announceTail(now, out)
 	}
 	s.Summarize(out)
 	acked, s.ackDue = s.ackDue, wire.Set{}
@@ -149,17 +153,41 @@ func (s *Session) End(now time.Duration, waiting bool, out *wire.Packer) time.Du
 func (s *Session) keepAlive(now time.Duration, out *wire.Packer) {
 	s.keepAliveAt = now + s.cfg.KeepAlive - timer.Upto(s.cfg.Rand, s.cfg.KeepAlive/16)
 	s.recent, s.active = s.active, wire.Set{}
-	s.summaryDue = true
 	wire.Hello{Incarnation: s.cfg.View.Members[s.cfg.View.Self].Incarnation, Epoch: s.cfg.View.Epoch}.Put(out)
-	// Acknowledgements repeat until the sender shows that it has them, so an idle group carries none.
-	s.ackDue = s.ackDue.Or(s.unstable())
+	// A few full ACKs, taking turns, keep the senders' round trips up to date.
+	unstable := s.unstable()
+	for range min(unstable.Len(), timingAcks) {
+		if s.timed = unstable.Minus(wire.Everyone(s.timed + 1)).First(); s.timed < 0 {
+			s.timed = unstable.First()
+		}
+		s.ackDue.Add(s.timed)
+	}
+	s.recap(unstable.Minus(s.ackDue), out)
+}
+
+// recap puts a summary that acknowledges the given origins. Acknowledgements
+// repeat until the sender shows that it has them, so an idle group carries none.
+func (s *Session) recap(origins wire.Set, out *wire.Packer) {
+	s.accepted = s.accepted[:0]
+	for origin := range origins.All() {
+		if len(s.accepted) > out.MaxBody()*3/4 {
+			s.summarize(out)
+		}
+		accepted, _ := s.cfg.Inbox.Position(origin)
+		s.accepted = s.accepted.Append(origin, accepted)
+	}
+	s.summarize(out)
 }
 
 // Summarize puts a SESSION frame if one is due.
 func (s *Session) Summarize(out *wire.Packer) {
 	if s.summaryDue {
-		s.summaryDue = false
-		s.settle()
-		wire.Session{Next: s.next, Stable: s.stable, RoundTrip: s.roundTrip}.Put(out)
+		s.summarize(out)
 	}
+}
+
+func (s *Session) summarize(out *wire.Packer) {
+	s.settle()
+	wire.Session{Next: s.next, Stable: s.stable, RoundTrip: s.roundTrip, Congested: s.congestion.met, Accepted: s.accepted}.Put(out)
+	s.summaryDue, s.congestion.met, s.accepted = false, false, s.accepted[:0]
 }

@@ -4,13 +4,14 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/timer"
+	"github.com/clique-mesh/clique/internal/wire"
 )
 
 // A lost last packet has no successor to reveal it, so a summary follows a
 // burst: soon where packets get lost, and otherwise late enough to cost nothing
 // in a conversation.
 const (
-	lossyTail = 30 * time.Millisecond
+	lossyTail = 60 * time.Millisecond
 	cleanTail = 150 * time.Millisecond
 	lossyFor  = 30 * time.Second // after somebody asked for a repair
 )
@@ -40,12 +41,11 @@ func (s *Session) tailDelay(now time.Duration) time.Duration {
 	return cleanTail + s.roundTrip/2
 }
 
-func (s *Session) announceTail(now time.Duration) {
+func (s *Session) announceTail(now time.Duration, out *wire.Packer) {
 	s.settle()
 	s.tail.start(now, 3*s.tail.interval)
 	if s.stable < s.next {
-		s.summaryDue = true
-		s.ackDue = s.ackDue.Or(s.unstable()) // which announces the others' tails as well
+		s.recap(s.unstable(), out) // which announces the others' tails as well
 	}
 	if s.stable == s.next || s.tail.at >= s.keepAliveAt {
 		s.tail.at = timer.Never

@@ -59,10 +59,11 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 		}
 		return ok
 	case wire.KindSession:
-		summary, ok := wire.ParseSession(f.Body)
+		summary, ok := wire.ParseSession(f.Body, n)
 		if ok {
-			c.session.Summary(from, summary)
+			c.session.Summary(from, fresh, summary)
 			c.cache.Expect(now, from, from, summary.Next)
+			c.onAccepted(now, from, summary.Accepted)
 			c.touched.Add(from)
 		}
 		return ok
@@ -97,12 +98,17 @@ func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte)
 	if from != d.Origin {
 		c.cache.Expect(now, from, d.Origin, d.Seq+1)
 	}
-	// A dependency is also an acknowledgement, and news of packets that we may have missed.
-	for member, n := range d.Deps.All() {
-		if member == c.view.Self {
-			c.session.Acknowledged(now, d.Origin, n)
+	c.onAccepted(now, d.Origin, d.Deps)
+}
+
+// onAccepted takes what a member has accepted, as its summary or its dependencies
+// show. That acknowledges our packets, and is news of others that we may have missed.
+func (c *channel) onAccepted(now time.Duration, member int, accepted wire.Vector) {
+	for origin, n := range accepted.All() {
+		if origin == c.view.Self {
+			c.session.Acknowledged(now, member, n)
 		} else {
-			c.cache.Expect(now, d.Origin, member, n)
+			c.cache.Expect(now, member, origin, n)
 		}
 	}
 }

@@ -56,9 +56,9 @@ func echoes(loss float64) int {
 	switch {
 	case loss < 0.03:
 		return 0
-	case loss < 0.1:
+	case loss < 0.15:
 		return 1
-	case loss < 0.2:
+	case loss < 0.25:
 		return 2
 	}
 	return maxEchoes

@@ -68,9 +68,7 @@ func (t *Transport) Excuse(quit wire.Set) {
 }
 
 // Acknowledge puts our last word on every stream, ahead of a BYE.
-func (t *Transport) Acknowledge(now time.Duration) {
-	t.channel.session.AcknowledgeAll(now, t.cfg.Out)
-}
+func (t *Transport) Acknowledge() { t.channel.session.AcknowledgeAll(t.cfg.Out) }
 
 // Stuck returns the members whose packets have been missing since before the
 // given time: those that are to blame, and those whose packets others have got.

@@ -164,13 +164,9 @@ func (s *Stack) adoptID(now time.Duration, id uint32) {
 	s.link.SetID(id)
 }
 
-// list lets the first member of the view answer for it in a survey of rooms.
+// list tells the link what to answer to a survey of rooms.
 func (s *Stack) list() {
-	size := 0
-	if v := s.View(); v.Self == 0 {
-		size = len(v.Members)
-	}
-	if size != s.listing {
+	if size := len(s.View().Members); size != s.listing {
 		s.listing = size
 		s.link.SetListing(size)
 	}

@@ -61,18 +61,20 @@ type Session struct {
 	Next      uint64        // packets sequenced
 	Stable    uint64        // packets that every member has acknowledged
 	RoundTrip time.Duration // to the slowest member
+	Congested bool          // it has met a queue since its last summary
+	Accepted  Vector        // of the others' packets, where they may not know it
 }
 
 // Put adds the frame to a packet.
 func (f Session) Put(p *Packer) {
-	p.end(KindSession, p.begin().number(f.Next).number(f.Next-f.Stable).duration(f.RoundTrip))
+	p.end(KindSession, p.begin().number(f.Next).number(f.Next-f.Stable).duration(f.RoundTrip).flag(f.Congested).bytes(f.Accepted))
 }
 
-// ParseSession decodes a SESSION frame.
-func ParseSession(b []byte) (Session, bool) {
+// ParseSession decodes a SESSION frame of a view with the given number of members.
+func ParseSession(b []byte, members int) (Session, bool) {
 	r := reader{b: b}
 	next, unstable := r.number(), r.number()
-	return Session{next, next - unstable, r.duration()}, r.ok() && unstable <= next
+	return Session{next, next - unstable, r.duration(), r.flag(), r.vector(members)}, r.ok() && unstable <= next
 }
 
 // Ack tells one sender how a member stands with its stream.
