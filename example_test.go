@@ -3,7 +3,6 @@ package clique_test
 import (
 	"context"
 	"fmt"
-	"log"
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/cliquetest"
@@ -15,25 +14,25 @@ func Example() {
 	ctx, network := context.Background(), cliquetest.NewNetwork()
 	a, err := clique.Join(ctx, "lobby", clique.Config{Name: "a", Network: network.Host("a")})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer a.Close()
 	b, err := clique.Join(ctx, "lobby", clique.Config{Name: "b", Network: network.Host("b")})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	defer b.Close()
 
 	// A member starts alone. What it sends before it has found the others, only it gets.
 	<-a.Discovered()
 	if err := a.Send(ctx, []byte("hello")); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 
 	for {
 		ev, err := b.Recv(ctx)
 		if err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 		switch ev := ev.(type) {
 		case *clique.View:
@@ -58,7 +57,7 @@ func ExampleGroup_SendWith_totalOrder() {
 
 	for _, g := range []*clique.Group{a, b} {
 		if _, err := g.SendWith(ctx, []byte("mine"), clique.Options{Total: true}); err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 	}
 	fmt.Println("they agree on who was first:", nextMessage(a).From == nextMessage(b).From)
@@ -74,11 +73,11 @@ func ExampleGroup_SendWith_direct() {
 	defer worker.Close()
 
 	if _, err := boss.SendWith(ctx, []byte("6*7"), clique.Options{To: worker.Self().ID, Stream: jobs}); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	job := nextMessage(worker)
 	if _, err := worker.SendWith(ctx, []byte("42"), clique.Options{To: job.From.ID, Stream: results}); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	result := nextMessage(boss) // not the job: a sender does not get its own direct messages
 	fmt.Printf("%s on stream %d, direct: %t\n", result.Data, result.Stream, result.Direct)
@@ -94,11 +93,11 @@ func ExampleReceipt_Wait() {
 
 	receipt, err := a.SendWith(ctx, []byte("important"), clique.Options{})
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	missing, err := receipt.Wait(ctx)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	fmt.Println("departed without acknowledging:", len(missing))
 	// Output: departed without acknowledging: 0
@@ -111,16 +110,16 @@ func ExampleGroup_Leave() {
 	defer b.Close()
 
 	if err := a.Send(ctx, []byte("last words")); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	if err := a.Leave(ctx); err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 
 	fmt.Printf("%s\n", nextMessage(b).Data)
 	ev, err := b.Recv(ctx)
 	if err != nil {
-		log.Fatal(err)
+		panic(err)
 	}
 	for _, d := range ev.(*clique.View).Left {
 		fmt.Println(d.Name, d.Reason)
@@ -137,7 +136,7 @@ func twoMembers() (a, b *clique.Group) {
 	for _, name := range []string{"a", "b"} {
 		g, err := clique.Join(ctx, "lobby", clique.Config{Name: name, Network: network.Host(name)})
 		if err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 		members = append(members, g)
 	}
@@ -145,7 +144,7 @@ func twoMembers() (a, b *clique.Group) {
 		for together := false; !together; {
 			ev, err := g.Recv(ctx)
 			if err != nil {
-				log.Fatal(err)
+				panic(err)
 			}
 			v, ok := ev.(*clique.View)
 			together = ok && len(v.Members) == 2
@@ -159,7 +158,7 @@ func nextMessage(g *clique.Group) *clique.Message {
 	for {
 		ev, err := g.Recv(context.Background())
 		if err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 		if m, ok := ev.(*clique.Message); ok {
 			return m

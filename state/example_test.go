@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"io"
-	"log"
 	"strings"
 	"sync/atomic"
 
@@ -50,19 +49,19 @@ func Example() {
 		c := new(counter)
 		g, err := state.Join(ctx, "counter", c, state.Config{Group: clique.Config{Network: network.Host(host)}})
 		if err != nil {
-			log.Fatal(err)
+			panic(err)
 		}
 		if err := g.Sync(ctx); err != nil { // wait for the others' state
-			log.Fatal(err)
+			panic(err)
 		}
 		fmt.Println(host, "starts at", c.n.Load())
 		for range times {
 			if err := g.Send(ctx, nil); err != nil {
-				log.Fatal(err)
+				panic(err)
 			}
 		}
 		if err := g.Sync(ctx); err != nil { // wait for our own messages
-			log.Fatal(err)
+			panic(err)
 		}
 		fmt.Println(host, "counts to", c.n.Load())
 		return g

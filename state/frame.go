@@ -32,8 +32,8 @@ type frame struct {
 	mark uint64
 }
 
-func (f frame) append(b []byte) []byte {
-	b = append(b, frameVersion, byte(f.kind))
+func (f frame) encode() []byte {
+	b := []byte{frameVersion, byte(f.kind)}
 	b = binary.AppendUvarint(b, uint64(len(f.view)))
 	b = append(b, f.view...)
 	switch f.kind {

@@ -20,7 +20,7 @@ var golden = []struct {
 
 func TestGoldenFrames(t *testing.T) {
 	for _, g := range golden {
-		if got := hex.EncodeToString(g.frame.append(nil)); got != g.hex {
+		if got := hex.EncodeToString(g.frame.encode()); got != g.hex {
 			t.Errorf("%+v encodes as %s, want %s", g.frame, got, g.hex)
 		}
 		b, _ := hex.DecodeString(g.hex)
@@ -72,7 +72,7 @@ func TestEndMustNameItsOwnSide(t *testing.T) {
 
 func FuzzFrame(f *testing.F) {
 	for _, g := range golden {
-		f.Add(g.frame.append(nil))
+		f.Add(g.frame.encode())
 	}
 	f.Fuzz(func(t *testing.T, b []byte) {
 		parsed, err := parseFrame(b)

@@ -141,7 +141,7 @@ func (g *Group) Sync(ctx context.Context) error {
 	g.mu.Unlock()
 	defer g.reach(mark)
 
-	if err := g.send(ctx, frame{kind: kindMark, mark: mark}.append(nil), true); err != nil {
+	if err := g.send(ctx, frame{kind: kindMark, mark: mark}.encode(), true); err != nil {
 		return err
 	}
 	return g.await(ctx, reached)

@@ -151,9 +151,9 @@ func (r *simReplica) offer(t *simTransfer, rest []byte) {
 		switch {
 		case t.released:
 		case n == 0:
-			r.member.Post(t.end.append(nil), sim.Options{Stream: simStream})
+			r.member.Post(t.end.encode(), sim.Options{Stream: simStream})
 		default:
-			r.member.Post(frame{kind: kindChunk, view: t.end.view, data: rest[:n]}.append(nil), sim.Options{Stream: simStream})
+			r.member.Post(frame{kind: kindChunk, view: t.end.view, data: rest[:n]}.encode(), sim.Options{Stream: simStream})
 			r.offer(t, rest[n:])
 		}
 	})

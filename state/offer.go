@@ -61,7 +61,7 @@ type chunker struct {
 }
 
 func newChunker(v clique.ViewID, send func([]byte) error) *chunker {
-	buf := frame{kind: kindChunk, view: v}.append(nil)
+	buf := frame{kind: kindChunk, view: v}.encode()
 	return &chunker{send: send, buf: buf, header: len(buf)}
 }
 
@@ -86,7 +86,7 @@ func (c *chunker) flush() {
 
 func (c *chunker) finish(end frame) error {
 	if c.flush(); c.err == nil {
-		c.err = c.send(end.append(nil))
+		c.err = c.send(end.encode())
 	}
 	return c.err
 }

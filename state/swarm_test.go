@@ -74,8 +74,8 @@ func TestSeedReplaysExactly(t *testing.T) {
 
 func runSeed(seed uint64, trace io.Writer) (marks map[string]bool, err error) {
 	w := sim.New(sim.Config{Seed: seed, Trace: trace})
-	pick := func(choices ...time.Duration) time.Duration {
-		return choices[w.Rand.IntN(len(choices))] * time.Millisecond
+	pick := func(choices ...int) time.Duration {
+		return time.Duration(choices[w.Rand.IntN(len(choices))]) * time.Millisecond
 	}
 	s := &swarmRun{w: w, chunkTime: pick(1, 300, 2000), lag: pick(0, 20, 1500), marks: map[string]bool{}}
 	w.Net.Loss = []float64{0, 0.02, 0.2}[w.Rand.IntN(3)]
