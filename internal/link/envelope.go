@@ -36,10 +36,11 @@ const (
 type mark byte
 
 const (
-	markNone mark = iota
-	markSole      // the sender needs to be spoken to in this family
-	markTwin      // a copy went out in the other family
-	marks         // how many there are
+	markNone     mark = iota
+	markSole          // the sender needs to be spoken to in this family
+	markTwin          // a copy went out in the other family
+	markObserver      // nothing is to be learned from it
+	marks             // how many there are
 )
 
 // flags is a datagram's first byte: version, kind and mark in two bits each,

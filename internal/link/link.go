@@ -27,6 +27,10 @@ type Config struct {
 	FailAfter time.Duration
 	Rand      *rand.Rand
 	Logger    *slog.Logger // never nil
+	// Observer makes a link for diagnosis, which leaves the room as it finds it.
+	// It neither relays nor is relayed for, introduces nobody by gossip, and has
+	// no say in address families: it speaks both.
+	Observer bool
 }
 
 // A Link is one member's end. Times count up from any fixed start, and are not negative.
@@ -52,7 +56,8 @@ type Link struct {
 	out     outbox
 	scratch []byte // for frames on their way into a datagram
 
-	refusals, echoes, renewals    pace.Limit
+	refusals                      refusals
+	echoes, renewals              pace.Limit
 	warnedPassword, warnedVersion bool
 
 	stats Stats
@@ -73,7 +78,7 @@ func New(cfg Config) *Link {
 		survey:   survey{due: pace.Never, limit: pace.Limit{Every: SurveyWait, Burst: 4}},
 		floods:   newFloods(),
 		scratch:  make([]byte, 0, maxFrames),
-		refusals: pace.Limit{Every: time.Second, Burst: 4},
+		refusals: refusals{limit: pace.Limit{Every: time.Second, Burst: 4}},
 		echoes:   pace.Limit{Every: 20 * time.Millisecond, Burst: 32},
 		renewals: pace.Limit{Every: time.Minute, Burst: 2},
 	}
@@ -95,7 +100,8 @@ func (l *Link) renew(now time.Duration) {
 	l.mesh = mesh.New(mesh.Config{Self: l.self.node, FailAfter: l.cfg.FailAfter, Rand: l.cfg.Rand, Logger: l.cfg.Logger})
 	l.gossip = gossip.New(gossip.Config{
 		Self: l.self.node, Secret: sha256.Sum256(append([]byte("clique gossip "), l.cfg.Secret[:]...)),
-		Room: maxFrames, FailAfter: l.cfg.FailAfter, Link: gossipLink{l}, Rand: l.cfg.Rand, Logger: l.cfg.Logger,
+		Room: maxFrames, FailAfter: l.cfg.FailAfter, Mute: l.cfg.Observer, Link: gossipLink{l},
+		Rand: l.cfg.Rand, Logger: l.cfg.Logger,
 	})
 	l.gossip.SetSeeds(now, l.seeds)
 	for _, p := range l.peers.byNode {

@@ -68,14 +68,21 @@ func (l *Link) Neighbours(now time.Duration) []Neighbour {
 }
 
 // Probe asks every neighbour how it hears this member, by multicast in both
-// families and by unicast to each one known. The answers come by unicast and
-// show in Neighbours. It is for diagnosis: call it a few times a second at most.
+// families and by unicast to each one known and each configured peer. The
+// answers come by unicast and show in Neighbours.
+// It is for diagnosis: call it a few times a second at most.
 func (l *Link) Probe(now time.Duration) {
 	probe := appendEcho(nil, frame.Probe, l.self.node, uint32(now.Microseconds()), 0, 0)
 	l.broadcast(now, &content{frames: probe}, true)
-	for _, n := range l.Neighbours(now) {
+	neighbours := l.Neighbours(now)
+	for _, n := range neighbours {
 		if n.Addr.IsValid() {
 			l.unicast(now, n.Addr, probe)
+		}
+	}
+	for _, seed := range l.seeds {
+		if !slices.ContainsFunc(neighbours, func(n Neighbour) bool { return n.Addr.Addr() == seed.Addr() }) {
+			l.unicast(now, seed, probe)
 		}
 	}
 }

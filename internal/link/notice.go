@@ -2,6 +2,7 @@ package link
 
 import (
 	"encoding/binary"
+	"slices"
 	"time"
 	"unicode"
 	"unicode/utf8"
@@ -16,7 +17,7 @@ import (
 const (
 	noticeQuery   = 1 // which rooms are here?
 	noticeListing = 2 // this one, with so many members
-	noticeRefusal = 3 // your unicast was not under this room's password
+	noticeRefusal = 3 // your datagram was not under this room's password
 )
 
 const (
@@ -101,6 +102,7 @@ func (l *Link) receiveNotice(now time.Duration, t tag, d Datagram) {
 		}
 	case noticeRefusal:
 		if t|tagSealed == l.tag|tagSealed {
+			// One from a member of our own room is meant for somebody else, but no less true.
 			l.warnPassword(d.Path)
 		} else {
 			l.drops[dropForeign]++
@@ -111,12 +113,7 @@ func (l *Link) receiveNotice(now time.Duration, t tag, d Datagram) {
 }
 
 func (s *survey) forget(segment uint16) {
-	for i, id := range s.segments {
-		if id == segment {
-			s.segments = append(s.segments[:i], s.segments[i+1:]...)
-			return
-		}
-	}
+	s.segments = slices.DeleteFunc(s.segments, func(id uint16) bool { return id == segment })
 }
 
 // surveyed plans an answer. It goes by multicast after a random wait, so that
@@ -147,13 +144,31 @@ func (l *Link) answerSurvey() {
 	s.due, s.segments = pace.Never, s.segments[:0]
 }
 
-// refuse handles a datagram for this room under another password. Multicast
-// senders hear us and notice for themselves. A unicast sender must be told.
-func (l *Link) refuse(now time.Duration, from Path) {
+// refusals keeps the answers to other passwords few. Its size is fixed.
+type refusals struct {
+	limit pace.Limit
+	told  [16]uint32 // multicast senders
+	next  int
+}
+
+// refuse handles a datagram for this room under another password, and tells its
+// sender. One that multicasts is told once, by a few: it will hear us anyway,
+// but may not stay that long. One that unicasts would never find out.
+func (l *Link) refuse(now time.Duration, node uint32, from Path) {
 	l.drops[dropPassword]++
 	l.warnPassword(from)
-	if from.Segment == 0 && from.Addr.IsValid() && l.refusals.Allow(now) {
-		l.sendNotice(appendNotice(l.out.reserve(markNone), l.tag, noticeRefusal), Path{Addr: from.Addr})
+	r, to := &l.refusals, Path{Addr: from.Addr}
+	if from.Segment != 0 {
+		if slices.Contains(r.told[:], node) {
+			return
+		}
+		r.told[r.next], r.next = node, (r.next+1)%len(r.told)
+		if to = (Path{Segment: from.Segment}); !l.mesh.AmongFew() {
+			return
+		}
+	}
+	if to != (Path{}) && !l.cfg.Observer && r.limit.Allow(now) {
+		l.sendNotice(appendNotice(l.out.reserve(markNone), l.tag, noticeRefusal), to)
 	}
 }
 

@@ -21,6 +21,7 @@ type peer struct {
 	node   uint32
 	wireID uint32
 	proven bool // it has shown that it knows this start of ours
+	aloof  bool // it is an observer, or we are
 
 	active  time.Duration // its last new datagram or relayed packet
 	heard   time.Duration // its last new datagram

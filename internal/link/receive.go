@@ -16,6 +16,7 @@ func (l *Link) Receive(now time.Duration, d Datagram) (packet []byte, origin uin
 		return nil, 0, false
 	}
 	sender := l.peers.get(from.node)
+	sender.aloof = l.cfg.Observer || f.mark() == markObserver
 	if !l.admit(now, sender, &c, from.seq, f.mark(), &d.Path) {
 		return nil, 0, false
 	}
@@ -32,7 +33,7 @@ func (l *Link) Receive(now time.Duration, d Datagram) (packet []byte, origin uin
 		}
 	}
 	source.wireID = c.wireID
-	if c.flood || l.mesh.Awake() {
+	if (c.flood || l.mesh.Awake()) && !sender.aloof {
 		l.relay(now, &c, source, sender)
 	}
 	return c.packet, c.wireID, true
@@ -70,7 +71,7 @@ func (l *Link) unwrap(now time.Duration, d *Datagram, c *content) (f flags, from
 	case len(b) <= openHeaderSize || t == l.tag && len(b) <= l.header:
 		l.drops[dropMalformed]++
 	case t != l.tag:
-		l.refuse(now, d.Path)
+		l.refuse(now, parseStamp(b[prefixSize:]).node, d.Path)
 	default:
 		return f, from, l.open(now, f, from, d, c)
 	}
@@ -83,7 +84,7 @@ func (l *Link) open(now time.Duration, f flags, from stamp, d *Datagram, c *cont
 	body := d.Data[l.header:]
 	if l.box != nil {
 		if body, ok = l.box.Open(f.lane(), d.Data, l.header); !ok {
-			l.refuse(now, d.Path)
+			l.refuse(now, from.node, d.Path)
 			return false
 		}
 	}
@@ -140,7 +141,7 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 	// A relayed copy may have come first, so a duplicate can still be news of the link.
 	if c.kind == kindOwn && now-w.moved < l.cfg.FailAfter/4 && p.count(seq) || fresh {
 		p.heard, p.addr = now, path.Addr
-		if c.kind == kindOwn || c.hasPacket { // a stray unicast is no link to route over
+		if (c.kind == kindOwn || c.hasPacket) && !p.aloof { // a stray unicast is no link to route over
 			l.mesh.Heard(now, p.node, &p.ref, p.settledLoss())
 		}
 	}
@@ -150,7 +151,9 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 			p.unicast = now
 		} else if i, family := l.ports.find(path.Segment); i >= 0 {
 			p.multicast, p.segment = now, path.Segment
-			l.ports[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)
+			if !p.aloof {
+				l.ports[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)
+			}
 		}
 	}
 	return fresh
@@ -169,7 +172,9 @@ func (l *Link) admitRelayed(now time.Duration, c *content) *peer {
 		}
 		return nil
 	}
-	l.mesh.Sighted(now, p.node, &p.ref)
+	if !l.cfg.Observer {
+		l.mesh.Sighted(now, p.node, &p.ref)
+	}
 	return p
 }
 

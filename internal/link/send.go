@@ -16,7 +16,9 @@ func (l *Link) Send(now time.Duration, packet []byte, flood bool) {
 		panic("link: packet exceeds MaxPacket")
 	}
 	c := content{hasPacket: true, flood: flood, wireID: l.wireID, packet: packet}
-	c.frames = l.mesh.Ride(now, l.scratch[:0], len(packet)+mesh.HelloSize < l.MaxPacket())
+	if !l.cfg.Observer {
+		c.frames = l.mesh.Ride(now, l.scratch[:0], len(packet)+mesh.HelloSize < l.MaxPacket())
+	}
 	l.broadcast(now, &c, flood)
 }
 
@@ -53,6 +55,7 @@ func (l *Link) broadcast(now time.Duration, c *content, both bool) {
 	if !l.number(now, &p) {
 		return
 	}
+	both = both || l.cfg.Observer
 	for i := range l.ports {
 		port := &l.ports[i]
 		l.multicast(now, &p, i, both || port.dual() && len(c.packet) < l.MaxPacket() && port.scout(now, l.cfg.Rand))
@@ -77,6 +80,9 @@ func (l *Link) unicast(now time.Duration, to netip.AddrPort, frames []byte) {
 }
 
 func (l *Link) encode(p *parcel, m mark) []byte {
+	if l.cfg.Observer {
+		m = markObserver
+	}
 	if p.encoded[m] != nil {
 		return p.encoded[m]
 	}

@@ -43,6 +43,7 @@ type Config struct {
 	Secret    [32]byte // makes tokens unguessable
 	Room      int      // bytes of frames that fit a datagram
 	FailAfter time.Duration
+	Mute      bool // learn the set, and tell nobody of it
 	Link      Link
 	Rand      *rand.Rand
 	Logger    *slog.Logger
@@ -205,6 +206,9 @@ func (g *Gossip) spread(now time.Duration) {
 }
 
 func (g *Gossip) sendState(now time.Duration, to *contact, onlyNews bool) {
+	if g.cfg.Mute {
+		return
+	}
 	var body []byte
 	flush := func() {
 		g.cfg.Link.Unicast(now, to.addr, append(frame.Begin(g.scratch[:0], frame.State, len(body)), body...))

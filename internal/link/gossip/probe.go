@@ -140,6 +140,7 @@ func (g *Gossip) onIndirect(now time.Duration, from *contact, k frame.Kind, body
 		if p := g.probeOf(node); p != nil {
 			p.vouched = true
 		}
+	case g.cfg.Mute:
 	case g.silentFor(now, node) < g.cfg.FailAfter/7:
 		g.sendNode(now, from, frame.Vouch, node)
 	default:

@@ -156,6 +156,9 @@ func (m *Mesh) spread() time.Duration { return time.Duration(4+m.near) * time.Mi
 // lottery is won by about winners of so many nodes.
 func (m *Mesh) lottery(winners, of int) bool { return of <= winners || m.cfg.Rand.IntN(of) < winners }
 
+// AmongFew draws lots so that about four nodes of a circle win.
+func (m *Mesh) AmongFew() bool { return m.lottery(4, m.near+1) }
+
 // A backoff is a timer whose wait doubles each time that it is used.
 type backoff struct{ at, wait, least time.Duration }
 
