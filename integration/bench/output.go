@@ -1,0 +1,85 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"runtime"
+	"strings"
+
+	"github.com/clique-mesh/clique/integration/bench/internal/report"
+)
+
+// The manual keeps its results between these lines.
+const (
+	resultsBegin = "<!-- results begin -->\n"
+	resultsEnd   = "<!-- results end -->\n"
+)
+
+const (
+	manualFile = "performance.md"
+	chartFile  = "performance.svg"
+)
+
+// conditions describes the machine and the run.
+func conditions(opt options) string {
+	processor := runtime.GOARCH
+	info, _ := os.ReadFile("/proc/cpuinfo") // not every architecture names its model
+	for line := range strings.Lines(string(info)) {
+		if key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) == "model name" {
+			processor = strings.TrimSpace(value)
+		}
+	}
+	kernel, _, _ := strings.Cut(sysctl("kernel/osrelease"), "-")
+	return fmt.Sprintf("%s, %d cores, Linux %s, rmem_max %s, %s; -runs %d -scale %g.",
+		processor, runtime.NumCPU(), kernel, sysctl("net/core/rmem_max"), runtime.Version(), opt.runs, opt.scale)
+}
+
+func sysctl(name string) string {
+	value, err := os.ReadFile("/proc/sys/" + name)
+	if err != nil {
+		return "unknown"
+	}
+	return strings.TrimSpace(string(value))
+}
+
+func results(opt options, rows []report.Row) string {
+	return fmt.Sprintf("%s\n\n%s\n![Clique beside its peers](%s)\n", conditions(opt), report.Markdown(rows), chartFile)
+}
+
+func write(dir, name, text string, rows []report.Row) error {
+	return errors.Join(
+		os.WriteFile(filepath.Join(dir, name), []byte(text), 0o666),
+		os.WriteFile(filepath.Join(dir, chartFile), []byte(report.Chart(rows)), 0o666),
+	)
+}
+
+// save writes the table and the chart to the output folder.
+func save(opt options, rows []report.Row) error {
+	return write(opt.out, "results.md", results(opt, rows), rows)
+}
+
+// publish replaces the table and the chart of the manual.
+func publish(opt options, rows []report.Row) error {
+	before, after, err := readManual(opt.docs)
+	if err != nil {
+		return err
+	}
+	return write(opt.docs, manualFile, before+resultsBegin+results(opt, rows)+resultsEnd+after, rows)
+}
+
+// readManual returns the text around the results.
+func readManual(dir string) (before, after string, err error) {
+	path := filepath.Join(dir, manualFile)
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return "", "", err
+	}
+	before, rest, _ := strings.Cut(string(text), resultsBegin)
+	_, after, ok := strings.Cut(rest, resultsEnd)
+	if !ok {
+		return "", "", fmt.Errorf("%s lacks the lines %q and %q", path, resultsBegin, resultsEnd)
+	}
+	return before, after, nil
+}
