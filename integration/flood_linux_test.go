@@ -20,7 +20,7 @@ import (
 func TestAMillionBadDatagrams(t *testing.T) {
 	const (
 		flood     = 1_000_000
-		burst     = 64 // two of them fit the smallest receive buffer
+		burst     = 80 // fits the smallest receive buffer
 		memoryCap = 400 << 20
 		maxMemory = 100e6
 	)
@@ -62,10 +62,10 @@ func TestAMillionBadDatagrams(t *testing.T) {
 		}
 		// Go no faster than the members read, so that they get every datagram, and not the kernel's bin.
 		for _, m := range targets {
-			for datagramsRead(t, m) < sent {
+			for unread(t, m) {
 				must(t, errors.Join(sealed.Err(), open.Err()))
 				if time.Now().After(deadline) {
-					t.Fatalf("%s has read %d of %d datagrams", m.Name, datagramsRead(t, m), sent)
+					t.Fatalf("%s is still reading after %d datagrams", m.Name, sent)
 				}
 				time.Sleep(100 * time.Microsecond)
 			}
@@ -81,9 +81,10 @@ func TestAMillionBadDatagrams(t *testing.T) {
 	for _, m := range targets {
 		peak, err := rig.PeakRSS(m.Pid())
 		must(t, err)
-		t.Logf("%s read %d datagrams and peaked at %.1f MB", m.Name, datagramsRead(t, m), float64(peak)/1e6)
-		if peak > maxMemory {
-			t.Errorf("%s needed more than 100 MB", m.Name)
+		read := datagramsRead(t, m)
+		t.Logf("%s read %d datagrams and peaked at %.1f MB", m.Name, read, float64(peak)/1e6)
+		if read < flood || peak > maxMemory {
+			t.Errorf("want %s to read a million in under 100 MB", m.Name)
 		}
 	}
 }
@@ -126,12 +127,28 @@ func spoil(random *rand.Rand, genuine []byte, samples []frame) []byte {
 // datagramsRead returns how many UDP datagrams programs on a member's host have read.
 func datagramsRead(t *testing.T, m *cluster.Member) (n int) {
 	t.Helper()
-	table, err := os.ReadFile(fmt.Sprintf("/proc/%d/net/snmp", m.Pid()))
+	table := netTable(t, m, "snmp")
+	_, err := fmt.Sscanf(table[strings.LastIndex(table, "\nUdp:")+1:], "Udp: %d", &n)
+	must(t, err)
+	return n
+}
+
+// unread reports whether a datagram waits in any socket on a member's host.
+func unread(t *testing.T, m *cluster.Member) bool {
+	t.Helper()
+	for _, socket := range slices.Collect(strings.Lines(netTable(t, m, "udp")))[1:] {
+		if queues := strings.Fields(socket)[4]; !strings.HasSuffix(queues, ":00000000") {
+			return true
+		}
+	}
+	return false
+}
+
+func netTable(t *testing.T, m *cluster.Member, name string) string {
+	t.Helper()
+	table, err := os.ReadFile(fmt.Sprintf("/proc/%d/net/%s", m.Pid(), name))
 	if err != nil {
 		t.Fatalf("%s has ended: %s", m.Name, m.Stderr())
 	}
-	values := string(table[strings.LastIndex(string(table), "\nUdp:")+1:])
-	_, err = fmt.Sscanf(values, "Udp: %d", &n)
-	must(t, err)
-	return n
+	return string(table)
 }

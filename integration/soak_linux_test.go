@@ -22,6 +22,7 @@ func soakCommand(t *testing.T, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), program(t, "clique-soak"), args...)
 	cmd.Dir = t.TempDir()
 	cmd.Env = append(cmd.Environ(), "TMPDIR="+cmd.Dir)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	return cmd
 }
 
@@ -65,7 +66,7 @@ func TestSoakCatchesALostMessage(t *testing.T) {
 	must(t, err)
 
 	cmd := soakCommand(t, "--nodes", "2", "--duration", "30s", "--faults", "none", "--seed", "1", "--clique", broken)
-	wantExit(t, cmd, 1, "host1.1 delivers")
+	wantExit(t, cmd, 1, "clique-soak: violation: ")
 	kept, _ := filepath.Glob(filepath.Join(cmd.Dir, "clique-soak-1-*"))
 	if len(kept) != 1 {
 		t.Fatalf("logs are in %q", kept)

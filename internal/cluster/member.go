@@ -166,7 +166,7 @@ func (m *Member) Kill() {
 
 func (m *Member) signalKill() {
 	m.doom(killed, "kill")
-	_ = m.cmd.Process.Kill() // it may have ended
+	_ = rig.Kill(m.cmd.Process) // it may have ended
 }
 
 // Leave ends the member's stdin, so that it sends the rest and leaves.

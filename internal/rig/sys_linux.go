@@ -63,11 +63,22 @@ func Enter() error {
 	return nil
 }
 
-// Pause stops a process, as a suspended laptop is stopped.
-func Pause(p *os.Process) error { return p.Signal(unix.SIGSTOP) }
+// Pause stops a process that a Host started, and its children, as a suspended laptop is stopped.
+func Pause(p *os.Process) error { return signalGroup(p, unix.SIGSTOP) }
 
 // Resume undoes Pause.
-func Resume(p *os.Process) error { return p.Signal(unix.SIGCONT) }
+func Resume(p *os.Process) error { return signalGroup(p, unix.SIGCONT) }
+
+// Kill is kill -9 for a process that a Host started, and its children.
+func Kill(p *os.Process) error { return signalGroup(p, unix.SIGKILL) }
+
+func signalGroup(p *os.Process, s unix.Signal) error {
+	// Once p has been waited for, its number may be somebody else's.
+	if err := p.Signal(unix.Signal(0)); err != nil {
+		return err
+	}
+	return unix.Kill(-p.Pid, s)
+}
 
 func threadID() int { return unix.Gettid() }
 

@@ -19,6 +19,9 @@ func Pause(*os.Process) error { return errNotLinux }
 // Resume fails on this system.
 func Resume(*os.Process) error { return errNotLinux }
 
+// Kill fails on this system.
+func Kill(*os.Process) error { return errNotLinux }
+
 func threadID() int                    { return -1 }
 func unshareNetwork() error            { return errNotLinux }
 func tieToThread(*exec.Cmd)            {}
