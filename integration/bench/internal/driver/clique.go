@@ -10,6 +10,8 @@ import (
 	"os"
 	"runtime"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/clique-mesh/clique"
 )
 
@@ -72,10 +74,15 @@ func (m *cliqueMember) send(bool) error {
 func (m *cliqueMember) printStats() error {
 	var mem runtime.MemStats
 	runtime.ReadMemStats(&mem)
+	var used unix.Rusage
+	if err := unix.Getrusage(unix.RUSAGE_SELF, &used); err != nil {
+		return err
+	}
 	line, err := json.Marshal(struct {
 		clique.Stats
 		Allocations uint64
-	}{m.group.Stats(), mem.Mallocs})
+		CPU         int64
+	}{m.group.Stats(), mem.Mallocs, used.Utime.Nano() + used.Stime.Nano()})
 	if err != nil {
 		return err
 	}

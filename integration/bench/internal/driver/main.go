@@ -16,6 +16,7 @@
 // ends with its stdin, and exits 1 on a message that is damaged or out of order.
 // This one also knows:
 //
+//	stop            end a flood early
 //	stats           print "stats JSON"
 //	profile PREFIX  start a CPU profile, and print "profile"
 //	endprofile      end it, write a heap profile, and print "endprofile"
@@ -44,7 +45,8 @@ type driver struct {
 	medium  medium
 	checker *checker
 	profile profiler
-	sent    uint64 // belongs to the one command that is sending
+	sent    uint64      // belongs to the one command that is sending
+	stopped atomic.Bool // cheaper than a look at the clock for each message
 }
 
 func main() {
@@ -87,7 +89,11 @@ func (d *driver) obey(line string) error {
 		if _, err := fmt.Sscan(args, &duration); err != nil {
 			return fmt.Errorf("%q: %w", line, err)
 		}
-		go d.flood(duration)
+		d.stopped.Store(false)
+		time.AfterFunc(duration, func() { d.stopped.Store(true) })
+		go d.flood()
+	case "stop":
+		d.stopped.Store(true)
 	case "pace":
 		var count int
 		var gap, delay time.Duration
@@ -117,10 +123,8 @@ func (d *driver) obey(line string) error {
 	return nil
 }
 
-func (d *driver) flood(duration time.Duration) {
-	var over atomic.Bool // cheaper than a look at the clock for each message
-	time.AfterFunc(duration, func() { over.Store(true) })
-	for !over.Load() {
+func (d *driver) flood() {
+	for !d.stopped.Load() {
 		d.send(0, true)
 	}
 	d.send(0, false)

@@ -49,6 +49,8 @@ func (r Row) Verdict() string {
 		return ""
 	case t.Of != nil && t.Of.Absent != "":
 		return t.Of.Absent
+	case t.Of != nil && t.Of.Value == 0:
+		return Failed // beating a contestant that stalled proves nothing
 	}
 	limit := t.Limit
 	if t.Of != nil {

@@ -1,7 +1,6 @@
 package trial
 
 import (
-	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -62,10 +61,8 @@ func (c Chat) run(g *group) Figures {
 		missing = g.drain(g.members, lateness)
 	})
 	frames := g.onAir().Sub(before).Frames
-	g.logStats()
-	if missing != 0 && c.Who.IsClique() {
-		// Percentiles of only what arrived would flatter.
-		g.fail(fmt.Errorf("%d deliveries are missing %v after the chat, with %v view changes", missing, lateness, g.viewChanges()))
+	if c.Who.IsClique() {
+		g.requireDelivered(missing) // percentiles of only what arrived would flatter
 	}
 	latencies := g.latencies()
 	return Figures{

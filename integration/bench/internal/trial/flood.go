@@ -2,7 +2,6 @@ package trial
 
 import (
 	"cmp"
-	"fmt"
 	"math"
 	"slices"
 	"time"
@@ -11,11 +10,8 @@ import (
 	"github.com/clique-mesh/clique/internal/rig"
 )
 
-// overrun keeps senders going until the last mark has been taken.
-const overrun = 250 * time.Millisecond
-
 // A Flood has the first Senders members send as fast as they can. It gives Rate,
-// Payload, Unfairness, Work, Memory and ViewChanges; for Clique, Allocations;
+// Payload, Unfairness, Memory and ViewChanges; for Clique, Work and Allocations;
 // and on a slow channel, Channel.
 type Flood struct {
 	Who           contestant.Kind
@@ -54,16 +50,11 @@ func (f Flood) run(g *group) Figures {
 }
 
 func (f Flood) measure(g *group, period time.Duration) Figures {
-	end := time.Now().Add(period)
-	usages, before, cpu := g.usages(), g.marks(), g.cpuTime()
-	g.sleep(time.Until(end))
+	usages, before := g.usages(), g.marks()
+	g.sleep(period)
 	marks := g.marks()
-	cpu = g.cpuTime() - cpu
-
-	var deliveries int64
 	for i := range marks {
 		marks[i] = marks[i].since(before[i])
-		deliveries += marks[i].total()
 	}
 	slowest := slices.MinFunc(marks, func(a, b mark) int { return cmp.Compare(a.rate(), b.rate()) })
 	payload := slowest.rate() * float64(f.Size)
@@ -71,17 +62,28 @@ func (f Flood) measure(g *group, period time.Duration) Figures {
 		Rate:       slowest.rate(),
 		Payload:    payload / 1e6,
 		Unfairness: unfairness(slowest.counts[:f.Senders]),
-		Work:       float64(cpu.Microseconds()) / float64(max(1, deliveries)),
 		Memory:     g.memory(rig.PeakRSS),
 	}
 	if f.Net.Rate > 0 {
 		figures[Channel] = 100 * 8 * payload / float64(f.Net.Rate)
 	}
-	for i, u := range g.usages() {
-		each := float64(u.allocations-usages[i].allocations) / float64(max(1, u.datagrams-usages[i].datagrams))
-		figures[Allocations] = max(figures[Allocations], each)
+	if usages != nil {
+		figures[Work], figures[Allocations] = costs(usages, g.usages())
 	}
 	return figures
+}
+
+// costs returns the metrics Work and Allocations.
+func costs(before, after []usage) (work, allocations float64) {
+	var cpu time.Duration
+	var deliveries uint64
+	for i, a := range after {
+		b := before[i]
+		cpu += a.CPU - b.CPU
+		deliveries += a.MessagesDelivered - b.MessagesDelivered
+		allocations = max(allocations, float64(a.Allocations-b.Allocations)/float64(max(1, a.datagrams()-b.datagrams())))
+	}
+	return float64(cpu.Microseconds()) / float64(max(1, deliveries)), allocations
 }
 
 // unfairness is the largest distance of a count from their mean, in percent of it.
@@ -93,10 +95,11 @@ func unfairness(counts []int64) float64 {
 	return 100 * math.Max(float64(slices.Max(counts))-mean, mean-float64(slices.Min(counts))) / mean
 }
 
-// flood sets the first n members sending, and returns them.
+// flood sets the first n members sending, and returns them. They outlast d, so
+// that a late mark still falls within the flood.
 func (g *group) flood(n int, d time.Duration) []*member {
 	for _, m := range g.members[:n] {
-		m.tell("flood %d", d+overrun)
+		m.tell("flood %d", d+patience)
 	}
 	return g.members[:n]
 }
@@ -106,10 +109,10 @@ func (g *group) finishFlood(senders []*member) {
 	if !g.kind.IsClique() {
 		return
 	}
-	if missing := g.drain(senders, patience); missing != 0 {
-		g.fail(fmt.Errorf("%d deliveries are missing %v after the flood", missing, patience))
+	for _, m := range senders {
+		m.tell("stop")
 	}
-	g.logStats()
+	g.requireDelivered(g.drain(senders, patience))
 }
 
 // An Endurance is a flood from all members that compares their peak memory after

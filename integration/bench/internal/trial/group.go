@@ -187,10 +187,14 @@ func (g *group) profiled(f func()) {
 	g.ask("endprofile")
 }
 
-func (g *group) logStats() {
-	if g.lab.Log != nil && g.kind.IsClique() {
+// requireDelivered ends a workload on Clique, which fails if deliveries are missing.
+func (g *group) requireDelivered(missing int64) {
+	if g.lab.Log != nil {
 		for i, stats := range g.ask("stats") {
 			g.logf("member %d: %s", i, stats)
 		}
+	}
+	if missing != 0 {
+		g.fail(fmt.Errorf("%d deliveries are missing, after %v view changes", missing, g.viewChanges()))
 	}
 }

@@ -2,7 +2,6 @@ package trial
 
 import (
 	"bufio"
-	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -133,18 +132,4 @@ func (m *member) tell(format string, args ...any) { fmt.Fprintf(m.stdin, format+
 func (m *member) retire(s os.Signal) {
 	m.retired.Store(true)
 	_ = m.cmd.Process.Signal(s) // it may have ended
-}
-
-// cpuTime is what the process has used, in the kernel too.
-func (m *member) cpuTime() (time.Duration, error) {
-	const tick = 10 * time.Millisecond // USER_HZ
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", m.cmd.Process.Pid))
-	if err != nil {
-		return 0, err
-	}
-	// Fields 14 and 15. The second is the name, which may have spaces.
-	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
-	var user, system int64
-	_, err = fmt.Sscan(strings.Join(fields[11:13], " "), &user, &system)
-	return time.Duration(user+system) * tick, err
 }

@@ -111,15 +111,6 @@ func (g *group) onAir() rig.Traffic {
 	return t
 }
 
-func (g *group) cpuTime() (sum time.Duration) {
-	for _, m := range g.members {
-		t, err := m.cpuTime()
-		g.check(err)
-		sum += t
-	}
-	return sum
-}
-
 // memory returns the largest member's megabytes, by rig.RSS or rig.PeakRSS.
 func (g *group) memory(read func(pid int) (uint64, error)) float64 {
 	var most uint64
@@ -132,21 +123,22 @@ func (g *group) memory(read func(pid int) (uint64, error)) float64 {
 }
 
 // A usage is one Clique member's counts so far.
-type usage struct{ allocations, datagrams uint64 }
+type usage struct {
+	clique.Stats
+	Allocations uint64
+	CPU         time.Duration // in the kernel too
+}
+
+func (u usage) datagrams() uint64 { return u.Sent.Packets + u.Received.Packets }
 
 // usages is nil for the other contestants.
 func (g *group) usages() []usage {
 	if !g.kind.IsClique() {
 		return nil
 	}
-	var all []usage
-	for _, reply := range g.ask("stats") {
-		var s struct {
-			clique.Stats
-			Allocations uint64
-		}
-		g.check(json.Unmarshal([]byte(reply), &s))
-		all = append(all, usage{s.Allocations, s.Sent.Packets + s.Received.Packets})
+	all := make([]usage, len(g.members))
+	for i, reply := range g.ask("stats") {
+		g.check(json.Unmarshal([]byte(reply), &all[i]))
 	}
 	return all
 }

@@ -10,7 +10,7 @@ extern "C" {
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { SEGMENT = 1400, BLOCK = 64, PARITY = 0, WINDOW = 2 << 20, BUFFER = 8 * WINDOW };
+enum { SEGMENT = 1400, BLOCK = 64, PARITY = 8, WINDOW = 2 << 20, BUFFER = 8 * WINDOW };
 
 static const double RATE = 2e9; /* bits a second */
 
@@ -35,6 +35,7 @@ int peer_join(void)
 	NormSetDefaultSyncPolicy(session, NORM_SYNC_STREAM);
 	NormSetTxRate(session, RATE);
 	NormSetGrttEstimate(session, 0.001);
+	NormSetGrttMax(session, 0.005); /* or its own queues inflate the estimate, and every timer with it */
 	NormSetGroupSize(session, members);
 	NormSetBackoffFactor(session, 0);
 	NormSetFlowControl(session, 0);
