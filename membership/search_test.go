@@ -30,14 +30,16 @@ func TestEveryInterleaving(t *testing.T) {
 	for _, s := range []struct {
 		name        string
 		views       [3]wire.Set
+		leaves      bool // c says BYE at the start
 		quick, deep bounds
 	}{
-		{"one view of three", [3]wire.Set{abc, abc, abc}, bounds{1, 0, 1}, bounds{2, 0, 1}},
-		{"two and one merge", [3]wire.Set{ab, ab, c}, bounds{0, 1, 1}, bounds{1, 1, 1}},
-		{"three merge", [3]wire.Set{a, b, c}, bounds{0, 1, 1}, bounds{1, 1, 1}},
+		{"one view of three", [3]wire.Set{abc, abc, abc}, false, bounds{2, 0, 1}, bounds{3, 0, 1}},
+		{"one of three leaves", [3]wire.Set{abc, abc, abc}, true, bounds{2, 0, 1}, bounds{3, 0, 1}},
+		{"two and one merge", [3]wire.Set{ab, ab, c}, false, bounds{1, 1, 1}, bounds{2, 1, 1}},
+		{"three merge", [3]wire.Set{a, b, c}, false, bounds{0, 1, 1}, bounds{1, 1, 1}},
 	} {
 		t.Run(s.name, func(t *testing.T) {
-			search := &search{bounds: s.quick, views: s.views, known: map[[32]byte]*local{}}
+			search := &search{bounds: s.quick, views: s.views, leaves: s.leaves, known: map[[32]byte]*local{}}
 			if *deep {
 				search.bounds = s.deep
 			}
@@ -78,6 +80,7 @@ type state [3]*local
 type search struct {
 	bounds
 	views      [3]wire.Set
+	leaves     bool
 	known      map[[32]byte]*local
 	seen       map[[3]int32]struct{}
 	endings    map[string]bool
@@ -86,6 +89,10 @@ type search struct {
 
 func (s *search) replay(member int, history []input) *node {
 	n := newNode(member, s.views[member])
+	if s.leaves && member == 2 {
+		n.m.Leave(0)
+		n.tick()
+	}
 	for _, in := range history {
 		switch {
 		case in.message != "":
@@ -125,7 +132,7 @@ func (s *search) after(l *local, in input) *local {
 // successors returns the states that one member can go to.
 func (s *search) successors(at state, i int) (next []*local) {
 	l := at[i]
-	if len(l.steps) >= s.bounds.views {
+	if len(l.steps) >= s.bounds.views || s.leaves && i == 2 {
 		return nil
 	}
 	next = append(next, s.after(l, input{}))
@@ -195,6 +202,9 @@ func (s *search) judge(at state, installed bool) error {
 		probe, s.endings[ending] = probe || !s.endings[ending], true
 	}
 	for crashed := 0; probe && crashed < 3; crashed++ {
+		if s.leaves && crashed != 2 {
+			continue
+		}
 		if s.recoveries++; !s.recovers(at, crashed) {
 			return fmt.Errorf("the others do not end in one view if %s crashes now", cast[crashed].Name)
 		}

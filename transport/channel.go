@@ -49,7 +49,7 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 	case wire.KindData:
 		var ok bool
 		if c.incoming, ok = wire.ParseData(f.Body, n); ok {
-			c.onData(now, from, &c.incoming, f.Body)
+			c.onData(now, &c.incoming, f.Body)
 		}
 		return ok
 	case wire.KindParity:
@@ -89,15 +89,12 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 	}
 }
 
-func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte) {
+func (c *channel) onData(now time.Duration, d *wire.Data, body []byte) {
 	if !c.cache.Store(now, d, body) {
 		return
 	}
 	c.session.Active(d.Origin)
 	c.echo.note(now, d, len(body), 0)
-	if from != d.Origin {
-		c.cache.Expect(now, from, d.Origin, d.Seq+1)
-	}
 	c.onAccepted(now, d.Origin, d.Deps)
 }
 

@@ -151,3 +151,40 @@ func TestDuplicationWithReordering(t *testing.T) {
 		}
 	})
 }
+
+// An echo shows that its carrier has that one packet, not all before it. Taking
+// it for more made healthy members blame themselves for what nobody had.
+func TestOnlyTheSenderIsBlamedForPacketsThatNobodyGets(t *testing.T) {
+	scenario(t, 6, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 3)
+		x, a, b := members[w.Seed%3], members[(w.Seed+1)%3], members[(w.Seed+2)%3]
+		w.Check.KeepTogether(a.Name, b.Name)
+		w.Net.Loss = 0.15
+		stop := chatter(w, 100*ms, members...)
+		w.Run(3 * time.Second)
+		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == x && len(d.Data) > 900 }
+		x.Send(2000, Options{})
+		if !w.Until(10*time.Second, func() bool { return len(a.View().Left) > 0 }) {
+			t.Error("the sender stayed")
+		}
+		stop()
+		w.Net.Drop = nil
+	})
+}
+
+// The sequencer's packets depend on those that wait for them, so a cache that
+// is crowded with the latter must still take the former.
+func TestTotalOrderWithACrowdedCache(t *testing.T) {
+	scenario(t, 6, Config{Budget: 8}, func(t *testing.T, w *World) {
+		members := form(t, w, 8)
+		defer unchanged(t, members...)()
+		w.Net.Loss, w.Net.Jitter = 0.05, 10*ms
+		for _, m := range members {
+			m.Send(30_000, Options{Total: true})
+			for range 40 {
+				m.Send(1000, Options{Total: true})
+			}
+		}
+		must(t, w.Settle(30*time.Second))
+	})
+}

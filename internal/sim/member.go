@@ -60,6 +60,9 @@ func (w *World) Start(host string) *Member {
 		Room: "sim", Name: host, Key: w.Key, FailAfter: w.FailAfter, StallAfter: w.StallAfter,
 		Budget: w.Budget, WireID: h.WireID, Logger: m.logger(),
 	}
+	if w.LongNames {
+		cfg.Name += strings.Repeat(".", wire.MaxName-len(host))
+	}
 	for i := 0; i < len(cfg.Secret); i += 8 {
 		binary.BigEndian.PutUint64(cfg.Secret[i:], w.Rand.Uint64())
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/wire"
 )
 
 // A plan is what one seed of the swarm has chosen.
@@ -75,9 +76,11 @@ func newPlan(w *World) *plan {
 	if w.chance(0.08) {
 		size = 7 + w.Rand.IntN(pick(w, 4, 4, 4, 10, 26))
 	}
+	collide := w.chance(0.05)
+	w.LongNames = w.chance(0.1) // so that an INSTALL outgrows a packet
 	for i := range size {
 		p.hosts = append(p.hosts, w.Host(hostName(i)))
-		if w.chance(0.1) {
+		if collide && i < 2 {
 			p.hosts[i].WireID = 7
 		}
 	}
@@ -97,8 +100,11 @@ func newPlan(w *World) *plan {
 			}
 		}
 	}
-	if w.chance(0.12) && false {
+	if w.chance(0.12) {
 		p.arrange()
+	}
+	if collide { // neither hears the other's claim
+		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.Has(wire.KindWhoisRequest) || d.Has(wire.KindWhoisReply) }
 	}
 	w.Logf("%d members, budget %d, sizes %v, total %v, direct %v, sealed %v, network %+v",
 		size, w.Budget, p.sizes, p.total, p.direct, w.Key != nil, w.Net)

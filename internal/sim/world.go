@@ -31,6 +31,7 @@ type Config struct {
 	FailAfter, StallAfter time.Duration
 	Budget                int
 	Key                   []byte
+	LongNames             bool      // members pad their names to the limit
 	Trace                 io.Writer // gets a line for each fault, view and log entry
 }
 

@@ -20,10 +20,12 @@ type arrival struct {
 // Receive takes a datagram, which it may overwrite and does not keep.
 func (s *Stack) Receive(now time.Duration, d link.Datagram) {
 	now = s.advance(now)
-	packet, origin, ok := s.link.Receive(now, d)
-	if !ok || s.members.Leaving() {
-		return
+	if packet, origin, ok := s.link.Receive(now, d); ok && !s.members.Leaving() {
+		s.receivePacket(now, packet, origin)
 	}
+}
+
+func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) {
 	h, frames, ok := wire.ParseHeader(packet)
 	if !ok {
 		s.drops[dropMalformed]++
