@@ -164,7 +164,8 @@ func TestOnlyTheSenderIsBlamedForPacketsThatNobodyGets(t *testing.T) {
 		w.Run(3 * time.Second)
 		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == x && len(d.Data) > 900 }
 		x.Send(2000, Options{})
-		if !w.Until(10*time.Second, func() bool { return len(a.View().Left) > 0 }) {
+		views := len(a.Views)
+		if !w.Until(10*time.Second, func() bool { return len(a.Views) > views }) {
 			t.Error("the sender stayed")
 		}
 		stop()
