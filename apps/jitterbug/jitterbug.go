@@ -33,8 +33,8 @@ var (
 )
 
 // Config describes one node. Its functions are called one at a time, and the
-// node does nothing else meanwhile. They must not change their arguments, which
-// come from the network and may hold anything.
+// ring may be waiting meanwhile, so they should be brief. They must not change
+// their arguments, which come from the network and may hold anything.
 type Config struct {
 	// Data is what the node starts from.
 	Data []byte
@@ -84,7 +84,18 @@ func Run(ctx context.Context, g *clique.Group, cfg Config) error {
 	if err != nil {
 		return err
 	}
-	return pump.Run(ctx, g, newRoom(cfg, newRand()), nil, cfg.Logger)
+	r, calls := newRoom(cfg, newRand()), make(chan pump.Call, 1)
+	r.looking = true
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	go func() {
+		select {
+		case <-g.Discovered():
+			calls <- func(time.Duration) { r.looking = false }
+		case <-ctx.Done():
+		}
+	}()
+	return pump.Run(ctx, g, r, calls, cfg.Logger)
 }
 
 // complete checks c and fills in the defaults.

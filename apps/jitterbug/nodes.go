@@ -10,6 +10,9 @@ import (
 const (
 	maxNodes     = 1024 // entries on the list, and entries that wait to be added
 	maxThreshold = 10
+	// aliveThreshold caps the penalty of a node that has just been heard. One that has
+	// come back need not sit out 1,023 laps, and one behind a firewall still costs little.
+	aliveThreshold = 3
 )
 
 // A node is one address of one host.
@@ -31,10 +34,11 @@ type nodeList struct {
 
 func newNodeList() nodeList { return nodeList{penalties: map[node]penalty{}} }
 
-// remember notes a node that has shown itself alive. That ends its penalty:
-// otherwise one that came back would sit out up to 1,023 laps.
+// remember notes a node that has shown itself alive.
 func (l *nodeList) remember(n node) {
-	delete(l.penalties, n)
+	if p := l.penalties[n]; p.threshold > aliveThreshold {
+		l.penalties[n] = penalty{aliveThreshold, p.count}
+	}
 	if len(l.newcomers) < maxNodes && !slices.Contains(l.newcomers, n) && !slices.Contains(l.entries, n) {
 		l.newcomers = append(l.newcomers, n)
 	}

@@ -29,6 +29,8 @@ type room struct {
 	members []clique.MemberID // the stream to members[i] is i+1
 	addrs   []netip.AddrPort
 	out     []pump.Message
+	// looking holds a newcomer back from taking turns by itself while a ring may be about to answer.
+	looking bool
 
 	began     time.Duration
 	heard     map[clique.MemberID]bool
@@ -138,7 +140,7 @@ func (r *room) deadline() time.Duration {
 	switch {
 	case r.state == Leader:
 		return r.due
-	case r.members == nil, !r.won && (r.crowned || r.claimed):
+	case r.members == nil, r.looking && len(r.members) == 1, !r.won && (r.crowned || r.claimed):
 		return pump.Never
 	case !r.won && r.outranked:
 		return r.began + 2*rollCall // in case the greater one never claims

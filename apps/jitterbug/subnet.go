@@ -10,6 +10,8 @@ const (
 	trInterval = 50 * time.Millisecond
 	trCount    = 4
 	trRound    = trCount * trInterval
+
+	announceEvery = 3 * time.Second
 )
 
 // A network is UDP and TCP, as a subnet uses them.
@@ -33,10 +35,11 @@ type subnet struct {
 	next      time.Duration // the next step of the round, or the next attempt
 	objection int32         // the greatest id that a TR2 of this round carried, or our own
 	refused   time.Duration // when a round last failed without finding a leader
+	announce  time.Duration // when to show ourselves again
 }
 
 func newSubnet(cfg Config, random *rand.Rand, net network, port uint16) *subnet {
-	s := &subnet{network: net, port: port, refused: -1}
+	s := &subnet{network: net, port: port, refused: -1, announce: announceEvery}
 	s.ring = newRing(cfg, random, s)
 	s.lost(0)
 	return s
@@ -86,7 +89,13 @@ func (s *subnet) tick(now time.Duration) time.Duration {
 			s.restore(now)
 		}
 	}
-	return s.deadline()
+	// Two rings that both work would never hear of each other, since only orphans
+	// ask. So each node sends a TR1 that outranks all but a leader, and is remembered.
+	if now >= s.announce {
+		s.announce = now + announceEvery
+		s.broadcast(message{kind: tr1, token: -1, host: s.host, port: s.port})
+	}
+	return min(s.deadline(), s.announce)
 }
 
 func (s *subnet) deadline() time.Duration {

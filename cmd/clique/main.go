@@ -36,6 +36,8 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newPipeCommand())
 	root.AddCommand(newRoomsCommand())
 	root.AddCommand(newDoctorCommand())
+	root.AddCommand(newJitterbugCommand())
+	root.AddCommand(newRegisterCommand())
 	root.AddCommand(newLabCommand())
 	return root
 }

@@ -1,5 +1,5 @@
 // Package pi is the work that "clique jitterbug" gives its ring: each turn adds
-// one decimal of pi. It is pure.
+// one decimal of pi. Only the Printer is not pure.
 package pi
 
 import (
