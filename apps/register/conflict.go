@@ -55,15 +55,21 @@ func (m *machine) yield(now time.Duration) error {
 }
 
 // chooseVoters gives a client the list to go by: the one with a majority in
-// reach, or while it has none, whichever it hears of.
+// reach, or else the one with most voters in reach.
 func (m *machine) chooseVoters(now time.Duration) {
 	if !m.roster.complete(now) || m.roster.hasMajority(m.list) {
 		return
 	}
 	var choice *peer
+	most := len(m.roster.present(m.list))
 	for _, p := range m.roster.otherVoters() {
-		if choice == nil && m.voters == nil || m.roster.hasMajority(p.last.list) {
+		n := len(m.roster.present(p.last.list))
+		if n >= p.last.voters.majority() {
 			choice = p
+			break
+		}
+		if n > most {
+			choice, most = p, n
 		}
 	}
 	if choice == nil {

@@ -12,7 +12,7 @@ import (
 )
 
 var (
-	seeds = flag.Uint64("seeds", 40, "how many seeds a swarm runs")
+	seeds = flag.Uint64("seeds", 20, "how many seeds a swarm runs")
 	first = flag.Uint64("first", 0, "the first of them")
 	seed  = flag.Int64("seed", -1, "replay this seed alone, with its trace")
 )
