@@ -250,7 +250,9 @@ func TestRegisterCommands(t *testing.T) {
 	t.Parallel()
 	r, dir := newAppRig(t, rig.Config{Hosts: 4}), t.TempDir()
 	const voters, hostile = "v0,v1,v2", "11; echo $(id) `id` *"
-	serve := func(i int) *appProcess { return r.start(i, append(voterArgs(dir, voters, i), "--on-change", "echo")...) }
+	serve := func(i int) *appProcess {
+		return r.start(i, append(voterArgs(dir, voters, i), "--on-change", "echo")...)
+	}
 	r.run(3, 1, "no voter is in reach", "register", "get", "channel", "--timeout=100ms")
 
 	v := []*appProcess{serve(0), serve(1), serve(2)}
