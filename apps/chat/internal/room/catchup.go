@@ -23,7 +23,7 @@ const (
 type supplier struct {
 	id      clique.MemberID
 	awaited clique.ViewID // the view whose offer it still owes, if any
-	spoke   bool          // one of its lines came ahead of that offer
+	needed  bool          // a held line may reply to something in that offer
 	offer   record.Set    // what we lacked of its latest offer
 	asked   record.Set    // our request that it has not finished answering
 }
@@ -50,13 +50,13 @@ func (c *catchUp) supplier(id clique.MemberID) *supplier {
 // blocks reports whether a held line may be a reply to one that is yet to come.
 func (c *catchUp) blocks() bool {
 	return !c.giveUpAt.IsZero() && slices.ContainsFunc(c.suppliers, func(s *supplier) bool {
-		return !s.asked.Empty() || s.awaited != "" && s.spoke
+		return !s.asked.Empty() || s.awaited != "" && s.needed
 	})
 }
 
 // heard notes a new line. Only relayed ones are progress: chatter must not prolong the wait.
 func (c *catchUp) heard(now time.Time, from clique.MemberID, relayed bool) {
-	c.supplier(from).spoke = true
+	c.supplier(from).needed = true
 	if relayed && !c.giveUpAt.IsZero() {
 		c.giveUpAt = now.Add(patience)
 	}
@@ -90,7 +90,7 @@ func (r *Room) restartCatchUp(now time.Time, v *clique.View, newcomers []clique.
 	if len(newcomers) > 0 {
 		c.aired, c.giveUpAt = record.Set{}, now.Add(patience)
 		recent, older := r.log.summary()
-		r.send(&message{kind: kindOffer, view: v.ID, recent: recent, older: older}, "")
+		r.send(&message{kind: kindOffer, view: v.ID, held: uint64(len(r.log.held)), recent: recent, older: older}, "")
 	}
 	r.ask(now) // of others, for what a departed member still owed
 }
@@ -100,6 +100,11 @@ func (r *Room) offered(now time.Time, from clique.MemberID, m *message) {
 	s := c.supplier(from)
 	if s.awaited == m.view { // an offer from an earlier view may have been queued until this one
 		s.awaited = ""
+	}
+	if m.held > 0 { // it offers replies whose questions only others have
+		for _, other := range c.suppliers {
+			other.needed = true
+		}
 	}
 	// A stranger's distant past is not news. That of a member we were split from is.
 	if c.met[from] {

@@ -1,7 +1,9 @@
 package room
 
 import (
+	"encoding/binary"
 	"errors"
+	"math"
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/record"
@@ -29,7 +31,7 @@ type kind byte
 const (
 	kindLine   kind = iota + 1 // lines: one, just written
 	kindPeople                 // badges: everybody who chats through the sender
-	kindOffer                  // view, recent, older: what the sender can supply
+	kindOffer                  // view, held, recent, older: what the sender can supply
 	kindWant                   // wanted: a request, sent to one member
 	kindLines                  // asker, lines: part of an answer; only the last names the asker
 )
@@ -39,6 +41,7 @@ type message struct {
 	kind                  kind
 	view                  clique.ViewID
 	asker                 clique.MemberID
+	held                  uint64 // how many of the offered lines the sender is itself holding back
 	recent, older, wanted record.Set
 	lines                 []*record.Line
 	badges                []record.Badge
@@ -48,7 +51,8 @@ func (m *message) encode() []byte {
 	b := []byte{version, byte(m.kind)}
 	switch m.kind {
 	case kindOffer:
-		b = m.older.Append(m.recent.Append(record.AppendString(b, string(m.view))))
+		b = binary.AppendUvarint(record.AppendString(b, string(m.view)), m.held)
+		b = m.older.Append(m.recent.Append(b))
 	case kindWant:
 		b = m.wanted.Append(b)
 	case kindLines:
@@ -80,7 +84,8 @@ func decode(data []byte) (*message, error) {
 			m.badges = append(m.badges, r.Badge())
 		}
 	case kindOffer:
-		m.view, m.recent, m.older = clique.ViewID(r.Text(maxID)), r.Set(maxSpans), r.Set(maxSpans)
+		m.view, m.held = clique.ViewID(r.Text(maxID)), r.Number(math.MaxUint64)
+		m.recent, m.older = r.Set(maxSpans), r.Set(maxSpans)
 	case kindWant:
 		m.wanted = r.Set(maxSpans)
 	case kindLines:

@@ -1,0 +1,78 @@
+package plain
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"testing/synctest"
+
+	"github.com/clique-mesh/clique/apps/chat/internal/chattest"
+	"github.com/clique-mesh/clique/apps/chat/internal/hub"
+	"github.com/clique-mesh/clique/cliquetest"
+)
+
+func TestScan(t *testing.T) {
+	for _, in := range []string{
+		"a\n\né\n", "a\r\n\r\né\r\n", "a\r\ré", "\ufeffa\n\né",
+		"\xff\xfea\x00\r\x00\n\x00\n\x00\xe9\x00", "\xfe\xff\x00a\x00\n\x00\n\x00\xe9",
+	} {
+		var got []string
+		for line := range scan(iotest.OneByteReader(strings.NewReader(in))) {
+			got = append(got, line.text)
+		}
+		if !slices.Equal(got, []string{"a", "", "é"}) {
+			t.Errorf("%q gives %q", in, got)
+		}
+	}
+}
+
+var varying = regexp.MustCompile(`(?m)^\d\d:\d\d |#[a-z2-7]{4}`)
+
+func TestAScriptReachesThoseWhoAreThere(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		net := cliquetest.NewNetwork()
+		bob := chattest.Start(t, net, "bob", hub.Config{})
+		bob.See("Nobody else")
+		bob.Type("anybody?")
+		bob.See("anybody?")
+
+		var out, errs strings.Builder
+		in := "caf\xe9\r\n" + strings.Repeat("x", 1<<20) + "\n/me waves\n/topic Water"
+		ann := chattest.Start(t, net, "ann", hub.Config{})
+		err := Run(t.Context(), ann.Hub, Config{In: strings.NewReader(in), Out: &out, Err: &errs, Room: chattest.Room})
+		if err == nil || errs.String() != "clique: line 2: not sent: the line has 1048576 bytes, and the most is 2000\n" {
+			t.Errorf("Run gives %v, and reports %q", err, &errs)
+		}
+		const want = `-- You are in lobby as ann. /help lists the commands.
+-- bob is here.
+-- Catching up on 1 line that you missed.
+(missed) <bob> anybody?
+(delivered) <ann> caf�
+(delivered) * ann waves
+(delivered) -- ann set the topic: Water
+`
+		if got := varying.ReplaceAllString(out.String(), ""); got != want {
+			t.Errorf("got\n%swant\n%s", got, want)
+		}
+		bob.See("Water")
+	})
+}
+
+func TestALateFateGetsANotice(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		net := cliquetest.NewNetwork()
+		ann := chattest.Start(t, net, "ann", hub.Config{})
+		chattest.Start(t, net, "bob", hub.Config{})
+		ann.See("bob#")
+		chattest.Check(t, ann.Settle(t.Context()))
+		net.Split("bob")
+		var out strings.Builder
+		chattest.Check(t, Run(t.Context(), ann.Hub, Config{In: strings.NewReader("hello\n"), Out: &out, Err: &out, Room: chattest.Room}))
+		got := varying.ReplaceAllString(out.String(), "")
+		if !strings.Contains(got, "(sending) <ann> hello\n") || !strings.Contains(got, "Your line “hello”: not confirmed by bob.\n") {
+			t.Errorf("got\n%s", got)
+		}
+	})
+}
