@@ -80,9 +80,9 @@ func (h *Host) See(text string) hub.Entry {
 }
 
 // Stored returns a store whose history of Room has n lines by twenty people. The last says "line n".
-func Stored(t testing.TB, n int) *store.Store {
+func Stored(t testing.TB, dir string, n int) *store.Store {
 	t.Helper()
-	s, err := store.Open(t.TempDir())
+	s, err := store.Open(dir)
 	Check(t, err)
 	file, err := s.History(Room, "")
 	Check(t, err)

@@ -33,7 +33,7 @@ type channel struct {
 	pending    []*delivery
 	looking    bool
 	lonely     time.Time       // since when there has been nobody else; zero in company
-	hinted     bool            // at clique doctor, during this loneliness
+	consoled   int             // how many of lonelyNotices have been shown since
 	blamed     clique.MemberID // the last member reported for a bad message
 	timer      *time.Timer
 	closed     bool
@@ -81,7 +81,7 @@ func (c *channel) start() {
 		h.lastID++
 		e.ID = h.lastID
 	}
-	c.timer = time.AfterFunc(hintAfter, func() { c.step(c.room.Tick) })
+	c.timer = time.AfterFunc(0, func() { c.step(c.room.Tick) })
 	h.running.Go(c.receive)
 	h.running.Go(c.outbox.run)
 }
@@ -97,8 +97,6 @@ func (c *channel) close() {
 
 // receive never sends, so it can never be what holds the group up.
 func (c *channel) receive() {
-	// Recv returns ready events even from a cancelled context, so the first
-	// loop ends only when the views that discovery made have been read.
 	looking, found := context.WithCancel(context.Background())
 	defer found()
 	c.hub.running.Go(func() {
@@ -109,6 +107,7 @@ func (c *channel) receive() {
 		}
 	})
 	c.pump(looking)
+	c.pump(looking) // now a poll, for the views that came along with the end of discovery
 	c.step(func(time.Time) { c.looking = false })
 	c.pump(context.Background())
 }

@@ -19,8 +19,8 @@ var ErrQuit = errors.New("the chat has ended")
 var Commands = [...]struct{ Name, Args, Does string }{
 	{"/nick", "NAME", "change your nickname"},
 	{"/me", "TEXT", "say what you are doing"},
-	{"/topic", "[TEXT]", "show the topic or set it; /topic - clears it"},
-	{"/who", "", "list who is here, with their fingerprints"},
+	{"/topic", "[TEXT]", "show or set the topic; - clears it"},
+	{"/who", "", "list who is here, with fingerprints"},
 	{"/join", "ROOM", "enter another room, or switch to it"},
 	{"/part", "[ROOM]", "leave a room"},
 	{"/link", "", "show the link and QR code for phones"},
@@ -109,7 +109,9 @@ func (s *seat) topic(ctx context.Context, topic string) error {
 	case l == nil || l.Text == "":
 		s.tell(Notice, "There is no topic. /topic TEXT sets one.")
 	default:
-		s.tell(Notice, fmt.Sprintf("The topic, set by %s: %s", s.in.names.of(l.Key, l.Nick), l.Text))
+		e := s.hub.newEntry(s.in.name, Topic, l.Text)
+		e.Who = s.in.names.of(l.Key, l.Nick)
+		s.push(item{e, true})
 	}
 	return nil
 }

@@ -15,7 +15,7 @@ const (
 	Say     Kind = "say"
 	Action  Kind = "action"
 	Topic   Kind = "topic"
-	Notice  Kind = "notice"
+	Notice  Kind = "notice" // ours: it quotes nobody
 	Problem Kind = "problem"
 	Link    Kind = "link"   // Text is the address of the web page
 	Opened  Kind = "opened" // the user has entered Room; its transcript starts here
@@ -66,14 +66,6 @@ type Entry struct {
 
 // Spoken reports whether somebody said the entry.
 func (e *Entry) Spoken() bool { return e.Who != Name{} }
-
-// TopicChange puts an entry of kind Topic into words.
-func (e *Entry) TopicChange() string {
-	if e.Text == "" {
-		return e.Who.String() + " cleared the topic."
-	}
-	return e.Who.String() + " set the topic: " + e.Text
-}
 
 // An Update is what a face needs to bring itself up to date.
 type Update struct {

@@ -36,7 +36,7 @@ func me(h *chattest.Host) hub.Name { return h.Read(0).Rooms[0].Me }
 // said lists what others said to h.
 func said(h *chattest.Host) (lines []string) {
 	for _, e := range h.Read(0).Entries {
-		if e.Spoken() && !e.Mine {
+		if e.Spoken() && !e.Mine && !e.Past {
 			lines = append(lines, e.Text)
 		}
 	}
@@ -58,7 +58,7 @@ func TestConversation(t *testing.T) {
 		}
 		bob.Type("/who", "/topic", "/help")
 		bob.See("  " + me(ann).String())
-		bob.See("The topic, set by")
+		bob.Await(func(e hub.Entry) bool { return e.Kind == hub.Topic && e.Past && e.Text == "Water" })
 		bob.See("/part [ROOM]")
 
 		ann.Type("last words")
@@ -230,7 +230,7 @@ func TestRestart(t *testing.T) {
 
 // BenchmarkCatchUp times, in real time, from the start of a latecomer to the last of 1,000 missed lines.
 func BenchmarkCatchUp(b *testing.B) {
-	files := chattest.Stored(b, 1000)
+	files := chattest.Stored(b, b.TempDir(), 1000)
 	var worst time.Duration
 	for b.Loop() {
 		b.StopTimer()

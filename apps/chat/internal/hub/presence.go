@@ -10,13 +10,14 @@ import (
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
 )
 
-// hintAfter is how long somebody is alone before we suggest that the network may be at fault.
-const hintAfter = 15 * time.Second
-
-const (
-	aloneNotice = "Nobody else is here. Whoever comes while you stay will see what you write."
-	doctorHint  = "Still nobody. If others are nearby, check that they use the same room and password, and run `clique doctor` to test the network."
-)
+// lonelyNotices are for somebody who is alone. The first waits a moment, for those who start together.
+var lonelyNotices = [...]struct {
+	after time.Duration
+	text  string
+}{
+	{time.Second, "Nobody else is here. Whoever comes while you stay will see what you write."},
+	{15 * time.Second, "Still nobody. If others are nearby, check that they use the same room and password, and run `clique doctor` to test the network."},
+}
 
 func (c *channel) seat(s *seat) {
 	c.seats = append(c.seats, s)
@@ -106,18 +107,19 @@ func (c *channel) watchLoneliness() time.Time {
 			present++
 		}
 	}
-	switch now := time.Now(); {
-	case c.looking || present > 1:
-		c.lonely, c.hinted = time.Time{}, false
-	case c.lonely.IsZero():
-		c.lonely = now
-		c.announce(nil, aloneNotice)
-	case !c.hinted && now.Sub(c.lonely) >= hintAfter:
-		c.hinted = true
-		c.announce(nil, doctorHint)
-	}
-	if c.lonely.IsZero() || c.hinted {
+	if c.looking || present > 1 {
+		c.lonely, c.consoled = time.Time{}, 0
 		return time.Time{}
 	}
-	return c.lonely.Add(hintAfter)
+	if c.lonely.IsZero() {
+		c.lonely = time.Now()
+	}
+	for _, n := range lonelyNotices[c.consoled:] {
+		if due := c.lonely.Add(n.after); time.Now().Before(due) {
+			return due
+		}
+		c.announce(nil, n.text)
+		c.consoled++
+	}
+	return time.Time{}
 }

@@ -69,7 +69,7 @@ func (u *User) Read(cursor uint64) Update {
 	key := record.Key(u.key[ed25519.SeedSize:])
 	for i, it := range items {
 		e := *it.Entry
-		e.Past = it.past
+		e.Past, e.Missed = it.past, e.Missed && !it.past
 		e.Mine = e.author == u || e.key == key && e.Past && e.Who.Nick == u.nick
 		e.Mention = e.Spoken() && !e.Mine && text.Mentions(e.Text, u.nick)
 		if e.author != u {

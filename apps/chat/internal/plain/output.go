@@ -2,6 +2,7 @@ package plain
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -133,7 +134,7 @@ func (p *printer) print(e hub.Entry) {
 	case hub.Action:
 		fmt.Fprintf(p.out, "* %s %s\n", e.Who, e.Text)
 	case hub.Topic:
-		fmt.Fprintf(p.out, "-- %s\n", e.TopicChange())
+		fmt.Fprintf(p.out, "-- %s set the topic: %s\n", e.Who, cmp.Or(e.Text, "-"))
 	default:
 		fmt.Fprintf(p.out, "-- %s\n", e.Text)
 	}

@@ -18,6 +18,7 @@ var (
 	plain   = lipgloss.NewStyle()
 	faint   = plain.Faint(true)
 	bold    = plain.Bold(true)
+	italic  = plain.Italic(true)
 	accent  = bold.Foreground(lipgloss.Cyan)
 	good    = plain.Foreground(lipgloss.Green)
 	bad     = plain.Foreground(lipgloss.Red)
@@ -39,7 +40,7 @@ type layout struct {
 // name fits n into width by shortening the nickname. The tag is never cut.
 func name(n hub.Name, width int) string {
 	style := nickStyles[crc32.ChecksumIEEE([]byte(n.Tag))%uint32(len(nickStyles))]
-	return style.Render(ansi.Truncate(n.Nick, max(2, width-1-len(n.Tag)), "…")) + faint.Render("#"+n.Tag)
+	return style.Render(ansi.Truncate(n.Nick, max(4, width-1-len(n.Tag)), "…")) + faint.Render("#"+n.Tag)
 }
 
 func mark(e *hub.Entry) string {
@@ -56,50 +57,63 @@ func mark(e *hub.Entry) string {
 		return bad.Render("!")
 	case e.Delivery == hub.Unheard:
 		return faint.Render("○")
+	case e.Kind == hub.Notice:
+		return faint.Render("·")
 	}
 	return " "
 }
 
-// entry lays e out. What an author wrote stands right of the rule on every
-// row, so that no padding can make it look like somebody else's line.
+// gutter is the width of the time and the mark.
+const gutter = 9
+
 func (l layout) entry(e *hub.Entry) []string {
-	who, body, style := name(e.Who, l.names), e.Text, plain
-	if l.names == 0 {
-		who = name(e.Who, l.width-9)
-	}
+	head := " " + faint.Render(e.Time.Format("15:04")) + " " + mark(e) + " "
 	switch e.Kind {
 	case hub.Link:
 		return l.link(e.Text)
 	case hub.Notice:
-		who, style = "", faint
+		return l.notice(head, e.Text, faint)
 	case hub.Problem:
-		who, style = "", bad
-	case hub.Topic:
-		who, body = "", e.TopicChange()
-	case hub.Action:
-		body, style = "* "+e.Who.Nick+" "+body, plain.Italic(true)
+		return l.notice(head, e.Text, bad)
+	}
+	return l.spoken(head, e)
+}
+
+func (l layout) notice(head, body string, style lipgloss.Style) (rows []string) {
+	for _, row := range wrap(body, l.width-gutter) {
+		rows, head = append(rows, pad(head, gutter)+style.Render(row)), ""
+	}
+	return rows
+}
+
+// spoken keeps what an author wrote right of a rule on every row, so that no
+// padding can make it look like a notice or like somebody else's line.
+func (l layout) spoken(head string, e *hub.Entry) (rows []string) {
+	body, style := e.Text, plain
+	switch {
+	case e.Kind == hub.Topic && e.Text == "":
+		body, style = "cleared the topic", italic
+	case e.Kind == hub.Topic:
+		body, style = "set the topic: "+body, italic
+	case e.Kind == hub.Action:
+		body, style = "* "+e.Who.Nick+" "+body, italic
 	}
 	if e.Mention {
-		style = mention
+		style = mention.Inherit(style)
 	}
 
-	head := " " + faint.Render(e.Time.Format("15:04")) + " " + mark(e) + " "
-	head += strings.Repeat(" ", max(0, l.names-ansi.StringWidth(who))) + who
-	indent := 9 + l.names
-	var rows []string
-	if l.names == 0 {
-		indent = 0
+	indent := 0
+	if l.names > 0 {
+		indent = gutter + l.names
 	}
-	if ansi.StringWidth(head) > indent {
-		if who != "" {
-			rows = append(rows, head)
-		}
-		head = ""
+	if who := name(e.Who, l.names); ansi.StringWidth(who) <= l.names {
+		head += strings.Repeat(" ", l.names-ansi.StringWidth(who)) + who
+	} else {
+		rows, head = append(rows, head+name(e.Who, l.width-gutter)), ""
 	}
 	write := func(s string, style lipgloss.Style) {
 		for _, row := range wrap(s, l.width-indent-3) {
-			rows = append(rows, pad(head, indent)+faint.Render(" │ ")+style.Render(row))
-			head = ""
+			rows, head = append(rows, pad(head, indent)+faint.Render(" │ ")+style.Render(row)), ""
 		}
 	}
 	write(body, style)

@@ -82,7 +82,7 @@ func (m *model) header(st hub.RoomState) string {
 	}
 	row := strings.Join(tabs, "")
 	if st.Topic != "" {
-		row += "  " + plain.Italic(true).Render(st.Topic)
+		row += "  " + italic.Render(st.Topic)
 	}
 	return pad(row, m.width)
 }

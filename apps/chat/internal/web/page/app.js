@@ -2,6 +2,7 @@ import { Refusal, call, follow, pause, randomID, recall, remember } from "./clie
 import { Log, element, name, qr } from "./render.js";
 
 const $ = selector => document.querySelector(selector);
+const sentence = text => text.charAt(0).toUpperCase() + text.slice(1);
 const maxWaiting = 1000;
 
 const logs = new Map();
@@ -14,7 +15,7 @@ let problem = "";
 function welcome(reason) {
   $("#chat").hidden = true;
   $("#welcome").hidden = false;
-  $("#refusal").textContent = reason;
+  $("#refusal").textContent = sentence(reason);
   $("#nick").value ||= recall("nick") ?? "";
   $("#nick").focus();
 }
@@ -79,7 +80,7 @@ function tab(room) {
 
 function status(room) {
   if (offline) return "Out of reach of the host. Trying again…" + (waiting.length ? ` Waiting to be sent: ${waiting.length}.` : "");
-  if (problem) return problem[0].toUpperCase() + problem.slice(1);
+  if (problem) return sentence(problem);
   if (room.fetching) return "Catching up…";
   return room.others.length ? "" : room.looking ? "Looking for others…" : "You are alone in this room.";
 }
@@ -164,10 +165,11 @@ function complete(box) {
 }
 
 $("#line").oninput = event => setLine(event.target.value);
+$("#line").onbeforeinput = event => { // phones' keyboards do not report Enter as a key
+  if (event.inputType === "insertLineBreak" || event.inputType === "insertParagraph") $("#composer").onsubmit(event);
+};
 $("#line").onkeydown = event => {
-  if (event.isComposing || event.shiftKey) return;
-  if (event.key === "Enter") $("#composer").onsubmit(event);
-  if (event.key === "Tab" && complete(event.target)) event.preventDefault();
+  if (event.key === "Tab" && !event.shiftKey && !event.isComposing && complete(event.target)) event.preventDefault();
 };
 
 $("#welcome").onsubmit = async event => {
@@ -200,6 +202,7 @@ $("#invite").onclick = async () => {
 
 $("#invitation button").onclick = () => $("#invitation").close();
 $("#count").onclick = () => $("#count").setAttribute("aria-expanded", $("#people").classList.toggle("open"));
+$("main").onclick = () => $("#people").classList.contains("open") && $("#count").click();
 $("#latest").onclick = () => { logOf(shown().name).toEnd(); draw(); };
 document.addEventListener("visibilitychange", draw);
 new ResizeObserver(draw).observe($("#logs")); // a phone's keyboard came or went

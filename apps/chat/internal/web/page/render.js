@@ -28,18 +28,23 @@ function fate({ delivery, lacking }) {
   }[delivery];
 }
 
+function wording(e) {
+  if (e.kind === "topic") return e.text ? "set the topic: " + e.text : "cleared the topic";
+  return e.kind === "action" ? `* ${e.who.nick} ${e.text}` : e.text;
+}
+
+// Only notices, which quote nobody, stand outside a bubble.
 export function entry(e) {
-  if (e.kind === "topic") {
-    const change = e.text ? [" set the topic: ", element("bdi", "", e.text)] : [" cleared the topic."];
-    return element("div", "notice", name(e.who), ...change);
-  }
   if (!e.who) {
-    return element("div", e.kind === "problem" ? "notice problem" : "notice", e.text);
+    const node = element("div", "notice", e.text);
+    node.classList.toggle("problem", e.kind === "problem");
+    node.classList.toggle("columns", e.text.includes("  "));
+    return node;
   }
   const meta = element("div", "meta", name(e.who), element("time", "", clock.format(e.time)));
   if (e.missed) meta.append(element("span", "caught", "missed"));
   if (e.delivery) meta.append(element("span", e.delivery, fate(e)));
-  const text = element("div", "text", e.kind === "action" ? `* ${e.who.nick} ${e.text}` : e.text);
+  const text = element("div", "text", wording(e));
   text.dir = "auto";
   const node = element("div", "line " + e.kind, meta, text);
   for (const flag of ["mine", "mention", "missed"]) node.classList.toggle(flag, !!e[flag]);

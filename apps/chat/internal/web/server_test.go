@@ -1,0 +1,104 @@
+package web
+
+import (
+	"errors"
+	"fmt"
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/clique-mesh/clique"
+	"github.com/clique-mesh/clique/apps/chat/internal/chattest"
+	"github.com/clique-mesh/clique/apps/chat/internal/hub"
+	"github.com/clique-mesh/clique/cliquetest"
+	"github.com/clique-mesh/clique/internal/nstest"
+)
+
+func TestMain(m *testing.M) { nstest.Main(m) }
+
+// serve runs ann, who serves the page, and bob on another host.
+func serve(t *testing.T) (s *Server, ann, bob *chattest.Host) {
+	nstest.Require(t)
+	net := cliquetest.NewNetwork()
+	ann, bob = chattest.Start(t, net, "ann", hub.Config{}), chattest.Start(t, net, "bob", hub.Config{})
+	s, err := Listen(":0")
+	chattest.Check(t, err)
+	t.Cleanup(s.Close)
+	s.Start(ann.Hub, []string{chattest.Room})
+	return s, ann, bob
+}
+
+func (s *Server) try(method, url, body string, headers ...string) *httptest.ResponseRecorder {
+	r, w := httptest.NewRequest(method, url, strings.NewReader(body)), httptest.NewRecorder()
+	for i := 0; i < len(headers); i += 2 {
+		r.Header.Set(headers[i], headers[i+1])
+	}
+	s.http.Handler.ServeHTTP(w, r)
+	return w
+}
+
+func TestAddresses(t *testing.T) {
+	nstest.Require(t)
+	for _, addr := range []string{"0", ":0", "127.0.0.1:0"} {
+		s, err := Listen(addr)
+		chattest.Check(t, err)
+		if bound := s.listener.Addr().String(); !strings.HasPrefix(bound, "127.0.0.1:") || !s.Local() {
+			t.Errorf("%q binds %s", addr, bound)
+		}
+		s.Close()
+	}
+	for _, addr := range []string{"localhost", ":http", "70000"} {
+		if _, err := Listen(addr); !errors.Is(err, clique.ErrConfig) {
+			t.Errorf("%q gives %v", addr, err)
+		}
+	}
+}
+
+func TestGuards(t *testing.T) {
+	s, _, _ := serve(t)
+	link, secret := s.Links()[0], strings.Repeat("s", 32)
+	own := strings.TrimSuffix(link, "/"+s.token+"/")
+	for _, c := range []struct {
+		method, url, origin, body string
+		want                      int
+	}{
+		{"GET", link, "", "", http.StatusOK},
+		{"GET", "http://localhost:1/" + s.token + "/app.js", "", "", http.StatusOK},
+		{"GET", own + "/" + s.token, "", "", http.StatusFound},
+		{"GET", own + "/", "", "", http.StatusForbidden},
+		{"GET", own + "/" + s.token[1:] + "/events", "", "", http.StatusForbidden},
+		{"GET", "http://rebound.example/" + s.token + "/", "", "", http.StatusForbidden},
+		{"GET", link + "events", "", "", http.StatusUnauthorized},
+		{"POST", link + "enter", "http://other.example", `{"nick":"cy"}`, http.StatusForbidden},
+		{"POST", link + "enter", "null", `{"nick":"cy"}`, http.StatusForbidden},
+		{"POST", link + "enter", own, `{"nick":`, http.StatusBadRequest},
+		{"POST", link + "enter", own, `{"nick":"cy"}`, http.StatusOK},
+		{"POST", link + "input", own, `{"text":"` + strings.Repeat("x", maxBody) + `"}`, http.StatusRequestEntityTooLarge},
+	} {
+		if w := s.try(c.method, c.url, c.body, "Origin", c.origin, secretHeader, secret); w.Code != c.want {
+			t.Errorf("%s %s from %q: %d %s", c.method, c.url, c.origin, w.Code, w.Body)
+		}
+	}
+}
+
+func TestASleeperGivesWayWhenTheHostIsFull(t *testing.T) {
+	s, _, _ := serve(t)
+	secret := func(n int) string { return fmt.Sprintf("%032d", n) }
+	enter := func(n int) int {
+		return s.try("POST", s.Links()[0]+"enter", `{"nick":"cy"}`, secretHeader, secret(n)).Code
+	}
+	for n := range maxVisitors {
+		if code := enter(n); code != http.StatusOK {
+			t.Fatalf("visitor %d gets %d", n, code)
+		}
+	}
+	if code := enter(maxVisitors); code != http.StatusServiceUnavailable {
+		t.Errorf("one too many gets %d", code)
+	}
+	s.visitors[secret(7)].seen = time.Now().Add(-time.Hour)
+	if code := enter(maxVisitors); code != http.StatusOK || s.visitors[secret(7)] != nil {
+		t.Errorf("with a sleeper, one more gets %d", code)
+	}
+}
