@@ -98,14 +98,19 @@ func (p party) awaited() bool  { return p.companion && !p.known }
 func (p party) stranger() bool { return p.companion && !p.ours }
 func (p party) ally() bool     { return p.companion && p.ours }
 
-func (x *exchange) decide() {
+// provider is that of our side, which has at least one companion: this member.
+func (x *exchange) provider() clique.MemberID {
+	return x.view.Members[slices.IndexFunc(x.parties, party.ally)].ID
+}
+
+func (x *exchange) decide(mayProvide bool) {
 	switch {
 	case x.released:
 	case x.delivered || !slices.ContainsFunc(x.parties, party.stranger):
 		// Whoever stays with us delivers what we have delivered.
 		x.released = true
 		x.do.release(x.view.ID)
-	case !x.providing && x.view.Members[slices.IndexFunc(x.parties, party.ally)].ID == x.view.Self.ID:
+	case mayProvide && !x.providing && x.provider() == x.view.Self.ID:
 		x.providing = true
 		x.do.provide(x.view.ID, frame{kind: kindEnd, view: x.view.ID, side: x.ours})
 	}

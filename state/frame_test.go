@@ -39,37 +39,6 @@ func TestMalformedFrames(t *testing.T) {
 	}
 }
 
-// tally counts a ledger's decisions.
-type tally struct{ stored, settled int }
-
-func (*tally) begin(*clique.View)                              {}
-func (t *tally) store(clique.ViewID, clique.MemberID, []byte)  { t.stored++ }
-func (*tally) discard(clique.ViewID, clique.MemberID)          {}
-func (t *tally) settle(clique.ViewID, []side, []clique.Member) { t.settled++ }
-func (*tally) provide(clique.ViewID, frame)                    {}
-func (*tally) release(clique.ViewID)                           {}
-
-// meeting returns the ledger of a, which b and c have just joined.
-func meeting() (*ledger, *tally) {
-	members := []clique.Member{{ID: "a"}, {ID: "b"}, {ID: "c"}}
-	do := new(tally)
-	l := &ledger{do: do}
-	l.view(&clique.View{ID: "V2", Self: members[0], Members: members, Together: members[:1], Joined: members[1:]})
-	return l, do
-}
-
-func TestEndMustNameItsOwnSide(t *testing.T) {
-	l, do := meeting()
-	for _, members := range [][]int{nil, {2}, {0, 1, 2}, {1, 2, 3}} {
-		if err := l.frame("b", frame{kind: kindEnd, view: "V2", side: members}); err == nil || do.settled != 0 {
-			t.Fatalf("side %v was taken", members)
-		}
-	}
-	if err := l.frame("b", frame{kind: kindEnd, view: "V2", side: []int{1, 2}}); err != nil || do.settled != 1 {
-		t.Fatalf("the right side: %v, settled %d times", err, do.settled)
-	}
-}
-
 func FuzzFrame(f *testing.F) {
 	for _, g := range golden {
 		f.Add(g.frame.encode())
@@ -80,6 +49,7 @@ func FuzzFrame(f *testing.F) {
 			return
 		}
 		l, do := meeting()
+		*do = tally{}
 		for _, from := range []clique.MemberID{"stranger", "a"} {
 			if _ = l.frame(from, parsed); *do != (tally{}) {
 				t.Fatalf("a frame from %s had the effect %+v", from, do)

@@ -65,9 +65,15 @@ func (l *ledger) frame(from clique.MemberID, f frame) error {
 	return nil
 }
 
+// decide lets only the oldest exchange that is not released provide. A snapshot
+// speaks for a whole side, which may include members that still need our side of
+// an earlier exchange. Were we to fail between the two, they would go on
+// without a state that the others believe them to have.
 func (l *ledger) decide() {
+	mayProvide := true
 	for _, x := range l.open {
-		x.decide()
+		x.decide(mayProvide)
+		mayProvide = mayProvide && x.released
 	}
 	l.open = slices.DeleteFunc(l.open, func(x *exchange) bool { return x.settled && x.released })
 }

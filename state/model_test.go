@@ -134,7 +134,7 @@ func (r *simReplica) provide(v clique.ViewID, end frame) {
 	t := r.all[v]
 	r.w.Logf("%s provides for %s", r.member.Name, v)
 	r.require(t.end == nil && !t.released, "provides for %s again", v)
-	r.mark("a provider took over", t.at < len(r.views)-1)
+	r.mark("a provider took over", r.views[t.at].Together[0] != r.views[t.at].Self)
 	if t.end = &end; t.snapshot != nil {
 		r.offer(t, t.snapshot)
 	}
