@@ -112,7 +112,7 @@ func (l *Link) otherVersion(t tag, from Path) {
 
 // isNew asks one of p's windows about a number, and counts a refusal.
 func (l *Link) isNew(now time.Duration, p *peer, w *window, seq uint32) bool {
-	if w.stale(seq) {
+	if w.stale(seq) || l.box != nil && w.overdue(now, l.cfg.FailAfter, seq) {
 		if l.box != nil || now-w.moved < l.cfg.FailAfter/4 {
 			l.drops[dropStale]++
 			return false

@@ -77,9 +77,8 @@ func (l *Link) reach(now time.Duration, r *route, node uint32) {
 
 // forward sends another's packet along a route, or with none everywhere.
 func (l *Link) forward(now time.Duration, c *content, r *route) {
-	hop := *c
-	hop.kind, hop.frames = kindHop, nil
-	p := parcel{content: &hop}
+	p := parcel{content: *c}
+	p.kind, p.frames = kindHop, nil
 	if !l.number(now, &p) {
 		return
 	}

@@ -25,7 +25,7 @@ func (l *Link) Send(now time.Duration, packet []byte, flood bool) {
 // A parcel is one numbered content on its way out. It is encoded once for each
 // mark that it needs, however many paths it takes.
 type parcel struct {
-	*content
+	content
 	stamp   stamp
 	encoded [marks][]byte
 }
@@ -51,7 +51,7 @@ func (l *Link) number(now time.Duration, p *parcel) bool {
 
 // broadcast sends an own datagram everywhere; with both, in both families.
 func (l *Link) broadcast(now time.Duration, c *content, both bool) {
-	p := parcel{content: c}
+	p := parcel{content: *c}
 	if !l.number(now, &p) {
 		return
 	}
@@ -73,7 +73,7 @@ func (l *Link) multicast(now time.Duration, p *parcel, port int, both bool) {
 
 // unicast sends frames to one address.
 func (l *Link) unicast(now time.Duration, to netip.AddrPort, frames []byte) {
-	p := parcel{content: &content{kind: kindHop, frames: frames}}
+	p := parcel{content: content{kind: kindHop, frames: frames}}
 	if l.number(now, &p) {
 		l.queue(0, l.encode(&p, markNone), Path{Addr: to})
 	}

@@ -14,6 +14,22 @@ type window struct {
 	moved time.Duration // when it last admitted one; the caller keeps this
 	top   uint32
 	seen  [windowWords]uint64 // a ring, in which top's word is the newest
+
+	// Numbers up to floor are overdue. It trails the top by one or two periods.
+	floor, nextFloor uint32
+	raised           time.Duration
+}
+
+// overdue reports whether seq was overtaken more than a period ago, so that a
+// datagram which we missed cannot be played to us much later.
+func (w *window) overdue(now, period time.Duration, seq uint32) bool {
+	if now-w.raised >= period {
+		w.floor, w.nextFloor, w.raised = w.nextFloor, w.top, now
+		if now-w.moved >= period {
+			w.floor = w.top
+		}
+	}
+	return seq <= w.floor
 }
 
 // stale reports whether seq is too old to tell.
