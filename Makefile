@@ -3,6 +3,7 @@ PACKAGES ?= ./...
 VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 
 LINT_VERSION := v2.15.0
+CROSS        := darwin-arm64 windows-amd64 freebsd-amd64 linux-mipsle
 PLATFORMS    := linux-amd64 linux-arm64 linux-armv7 linux-mipsle \
                 darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
 
@@ -23,12 +24,12 @@ lint:
 	$(GO) vet $(PACKAGES)
 	$(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION) run $(PACKAGES)
 
-# Three other systems, and one 32-bit machine.
+# Three other systems and one 32-bit machine. Nothing is kept, so nothing is optimized.
 cross:
-	CGO_ENABLED=0 GOOS=darwin GOARCH=arm64 $(GO) build ./...
-	CGO_ENABLED=0 GOOS=windows GOARCH=amd64 $(GO) build ./...
-	CGO_ENABLED=0 GOOS=freebsd GOARCH=amd64 $(GO) build ./...
-	CGO_ENABLED=0 GOOS=linux GOARCH=mipsle $(GO) build ./...
+	@set -e; for platform in $(CROSS); do \
+		echo "go build for $$platform"; \
+		CGO_ENABLED=0 GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO) build -gcflags='all=-N -l -dwarf=false' ./...; \
+	done
 
 sim:
 	$(GO) test ./internal/sim -run TestSwarm -seeds 100000 -timeout 0

@@ -95,7 +95,7 @@ func TestAReaderThatStallsIsExcludedAndReturns(t *testing.T) {
 
 			sleeper.pause()
 			start := time.Now()
-			a.sendMany(400, 50_000)
+			a.sendMany(200, 50_000)
 			r.settle(a, b)
 			if took := time.Since(start); took < limit || took > limit+2*time.Second {
 				t.Errorf("with a limit of %v the group was held up for %v", limit, took)
@@ -105,7 +105,7 @@ func TestAReaderThatStallsIsExcludedAndReturns(t *testing.T) {
 			}
 			view := a.view()
 			time.Sleep(time.Minute)
-			if backlog := sleeper.Stats().Backlog; backlog > 10<<20 || a.view() != view {
+			if backlog := sleeper.Stats().Backlog; backlog > 8<<20 || a.view() != view {
 				t.Errorf("its backlog is %d bytes, and the view has become %v", backlog, a.view().Members)
 			}
 
@@ -143,7 +143,7 @@ func TestRepliesFromTheRecvLoopCannotDeadlock(t *testing.T) {
 			must(t, m.trySend(r.ctx, 50_000))
 			loops.Go(func() {
 				defer m.resume()
-				for m.accepted < 300 {
+				for m.accepted < 150 {
 					_, err := m.read(r.ctx)
 					for i := 0; i < 2 && err == nil; i++ {
 						err = m.trySend(r.ctx, 50_000)

@@ -59,6 +59,7 @@ func usagef(format string, args ...any) error { return usageError{fmt.Errorf(for
 // execute runs the command line and returns the exit status.
 func execute(ctx context.Context, root *cobra.Command) int {
 	started := false // whatever fails before a command starts is wrong usage
+	root.InitDefaultCompletionCmd()
 	onStart(root, func() { started = true })
 	cmd, err := root.ExecuteContextC(ctx)
 	if err == nil || ctx.Err() != nil && errors.Is(err, context.Canceled) {
@@ -81,6 +82,10 @@ func execute(ctx context.Context, root *cobra.Command) int {
 
 // onStart makes every command call f once its flags and arguments are accepted.
 func onStart(cmd *cobra.Command, f func()) {
+	if cmd.HasParent() && !cmd.Runnable() {
+		// Left alone, cobra answers a mistyped subcommand with help and success.
+		cmd.Args, cmd.RunE = cobra.NoArgs, func(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+	}
 	if run := cmd.RunE; run != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
 			f()

@@ -93,6 +93,7 @@ func TestExitStatus(t *testing.T) {
 		{"completion bash", 0, "complete"},
 		{"__complete pipe r --iface l", 0, "lo\n"},
 		{"pip", 2, "pipe"},
+		{"completion cmd", 2, "cmd"},
 		{"pipe", 2, "one room"},
 		{"pipe r --nonsense", 2, "--nonsense"},
 		{"pipe r --wait 0", 2, "--wait"},
@@ -112,6 +113,12 @@ func TestExitStatus(t *testing.T) {
 	cmd := command(t, "pipe", "r")
 	cmd.Env = append(cmd.Env, passwordEnv+"=")
 	wantRun(t, cmd, 2, "CLIQUE_PASSWORD: the password is empty")
+}
+
+func TestStraySpaceInAPasswordDrawsAWarning(t *testing.T) {
+	cmd := command(t, "pipe", "")
+	cmd.Env = append(cmd.Env, passwordEnv+"=sesame\n\n")
+	wantRun(t, cmd, 2, "warning: the password begins or ends")
 }
 
 func TestPipeInAPrivateRoom(t *testing.T) {

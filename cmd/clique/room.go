@@ -5,6 +5,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -70,6 +71,9 @@ func (r *roomFlags) config() (clique.Config, error) {
 		if cfg.Password, err = cli.ParsePassword([]byte(text)); err != nil {
 			return cfg, usagef("%s: %w", passwordEnv, err)
 		}
+	}
+	if cfg.Password != strings.TrimSpace(cfg.Password) {
+		cfg.Logger.Warn("the password begins or ends with a space or a blank line, which counts as part of it")
 	}
 	return cfg, nil
 }

@@ -40,14 +40,15 @@ func sendLines(ctx context.Context, g *clique.Group, in io.Reader, opt clique.Op
 // readLine returns the next line without its newline, valid until the next call.
 // With io.EOF it returns what follows the last newline.
 func readLine(r *bufio.Reader) ([]byte, error) {
-	var long []byte
+	var long bytes.Buffer
 	line, err := r.ReadSlice('\n')
-	for errors.Is(err, bufio.ErrBufferFull) && len(long) <= clique.MaxMessageSize {
-		long = append(long, line...)
+	for errors.Is(err, bufio.ErrBufferFull) && long.Len() <= clique.MaxMessageSize {
+		long.Write(line)
 		line, err = r.ReadSlice('\n')
 	}
-	if long != nil {
-		line = append(long, line...)
+	if long.Len() > 0 {
+		long.Write(line)
+		line = long.Bytes()
 	}
 	if line = bytes.TrimSuffix(line, []byte{'\n'}); len(line) > clique.MaxMessageSize {
 		return nil, clique.ErrTooLarge

@@ -2,7 +2,10 @@ package pipe
 
 import (
 	"bufio"
+	"bytes"
 	"encoding/json"
+	"io"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/clique-mesh/clique"
@@ -39,15 +42,21 @@ type (
 type jsonPrinter struct {
 	*bufio.Writer
 	encoder *json.Encoder
+	heads   map[clique.MemberID][]byte // how each sender's lines begin in this view
 }
 
 func newJSONPrinter(w *bufio.Writer) jsonPrinter {
-	p := jsonPrinter{w, json.NewEncoder(w)}
-	p.encoder.SetEscapeHTML(false)
-	return p
+	return jsonPrinter{w, newEncoder(w), map[clique.MemberID][]byte{}}
+}
+
+func newEncoder(w io.Writer) *json.Encoder {
+	e := json.NewEncoder(w)
+	e.SetEscapeHTML(false)
+	return e
 }
 
 func (p jsonPrinter) view(v *clique.View) error {
+	clear(p.heads)
 	id := func(m clique.Member) clique.MemberID { return m.ID }
 	return p.encoder.Encode(viewLine{
 		Event: "view", View: v.ID, Self: v.Self.ID,
@@ -59,6 +68,9 @@ func (p jsonPrinter) view(v *clique.View) error {
 }
 
 func (p jsonPrinter) message(m *clique.Message) error {
+	if !slices.ContainsFunc(m.Data, mayNeedEscape) {
+		return p.plainMessage(m)
+	}
 	line := messageLine{Event: "message", View: m.View, From: member(m.From)}
 	if utf8.Valid(m.Data) {
 		line.Text = new(string(m.Data))
@@ -66,6 +78,27 @@ func (p jsonPrinter) message(m *clique.Message) error {
 		line.Base64 = m.Data
 	}
 	return p.encoder.Encode(&line)
+}
+
+func mayNeedEscape(b byte) bool { return b < ' ' || b > '~' || b == '"' || b == '\\' }
+
+// plainMessage is message for text that can be copied as it is. The encoder
+// would cost more than the whole protocol does.
+func (p jsonPrinter) plainMessage(m *clique.Message) error {
+	const tail = "\"}\n"
+	head := p.heads[m.From.ID]
+	if head == nil {
+		var empty bytes.Buffer
+		if err := newEncoder(&empty).Encode(messageLine{Event: "message", View: m.View, From: member(m.From), Text: new("")}); err != nil {
+			return err
+		}
+		head = bytes.TrimSuffix(empty.Bytes(), []byte(tail))
+		p.heads[m.From.ID] = head
+	}
+	_, _ = p.Write(head) // a failure shows in the last write too
+	_, _ = p.Write(m.Data)
+	_, err := p.WriteString(tail)
+	return err
 }
 
 // list maps a slice, and never returns the nil that JSON would show as null.

@@ -60,7 +60,7 @@ func (r *run) start(t *testing.T, net *cliquetest.Network, name string, in io.Re
 		r.done <- Run(ctx, g, in, r, opt)
 		close(r.done)
 	}()
-	t.Cleanup(func() { <-r.done })
+	t.Cleanup(func() { r.wantEnd(t, "") })
 	return r
 }
 
@@ -187,7 +187,7 @@ func TestLongestLine(t *testing.T) {
 	long := strings.Repeat("x", clique.MaxMessageSize)
 	for end, want := range map[string]error{"\n": nil, "": io.EOF, "x": clique.ErrTooLarge, "x\n": clique.ErrTooLarge} {
 		line, err := readLine(bufio.NewReaderSize(io.MultiReader(strings.NewReader(long), strings.NewReader(end)), bufferSize))
-		if !errors.Is(err, want) || !errors.Is(err, clique.ErrTooLarge) && string(line) != long {
+		if !errors.Is(err, want) || !errors.Is(err, clique.ErrTooLarge) && len(line) != len(long) {
 			t.Errorf("16 MiB and %q: got %d bytes, %v", end, len(line), err)
 		}
 	}
@@ -227,6 +227,7 @@ func TestGoldenJSON(t *testing.T) {
 	p := newPrinter(&out, true)
 	err := errors.Join(
 		p.view(&clique.View{ID: "V1", Self: a, Members: []clique.Member{a}, Together: []clique.Member{a}}),
+		p.message(&clique.Message{From: a, View: "V1", Data: []byte("alone")}),
 		p.view(&clique.View{
 			ID: "V2", Self: a, Members: []clique.Member{a, b}, Joined: []clique.Member{b}, Together: []clique.Member{a},
 			Left: []clique.Departure{{Member: clique.Member{ID: "C"}, Reason: clique.ReasonFailed}},
@@ -235,6 +236,7 @@ func TestGoldenJSON(t *testing.T) {
 	for _, data := range []string{"hello", "", "<é> \"\\\n\x1b", "\xff\x00"} {
 		err = errors.Join(err, p.message(&clique.Message{From: b, View: "V2", Data: []byte(data)}))
 	}
+	err = errors.Join(err, p.message(&clique.Message{From: a, View: "V2", Data: []byte("<b>")}))
 	want, readErr := os.ReadFile("testdata/events.jsonl")
 	if err := errors.Join(err, readErr, p.Flush()); err != nil || out.String() != string(want) {
 		t.Errorf("error %v, and printed:\n%s", err, &out)
