@@ -97,6 +97,7 @@ func run(opt options, rows []row) error {
 		return err
 	}
 
+	warnIfBusy()
 	var results []report.Row
 	fmt.Println(conditions(opt))
 	fmt.Println(report.TextHeader())

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime"
 	"strings"
 
 	"github.com/clique-mesh/clique/integration/bench/internal/report"
@@ -21,28 +20,6 @@ const (
 	manualFile = "performance.md"
 	chartFile  = "performance.svg"
 )
-
-// conditions describes the machine and the run.
-func conditions(opt options) string {
-	processor := runtime.GOARCH
-	info, _ := os.ReadFile("/proc/cpuinfo") // not every architecture names its model
-	for line := range strings.Lines(string(info)) {
-		if key, value, _ := strings.Cut(line, ":"); strings.TrimSpace(key) == "model name" {
-			processor = strings.TrimSpace(value)
-		}
-	}
-	kernel, _, _ := strings.Cut(sysctl("kernel/osrelease"), "-")
-	return fmt.Sprintf("%s, %d cores, Linux %s, rmem_max %s, %s; -runs %d -scale %g.",
-		processor, runtime.NumCPU(), kernel, sysctl("net/core/rmem_max"), runtime.Version(), opt.runs, opt.scale)
-}
-
-func sysctl(name string) string {
-	value, err := os.ReadFile("/proc/sys/" + name)
-	if err != nil {
-		return "unknown"
-	}
-	return strings.TrimSpace(string(value))
-}
 
 func results(opt options, rows []report.Row) string {
 	return fmt.Sprintf("%s\n\n%s\n![Clique beside its peers](%s)\n", conditions(opt), report.Markdown(rows), chartFile)
