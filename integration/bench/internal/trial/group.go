@@ -143,8 +143,8 @@ func (g *group) awaitView(members []*member) (last time.Time) {
 // viewChanges is the most that any member has seen since the group formed.
 func (g *group) viewChanges() float64 {
 	most := 0
-	for i, m := range g.members {
-		most = max(most, m.lastView().count-g.viewsWhenFormed[i])
+	for i, formed := range g.viewsWhenFormed {
+		most = max(most, g.members[i].lastView().count-formed)
 	}
 	return float64(most)
 }
@@ -195,6 +195,6 @@ func (g *group) requireDelivered(missing int64) {
 		}
 	}
 	if missing != 0 {
-		g.fail(fmt.Errorf("%d deliveries are missing, after %v view changes", missing, g.viewChanges()))
+		g.fail(fmt.Errorf("%d deliveries are missing", missing))
 	}
 }

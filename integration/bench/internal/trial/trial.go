@@ -109,10 +109,15 @@ func (lab *Lab) Run(ctx context.Context, t Trial, profile string) (Figures, erro
 	}
 	defer g.close()
 	figures := t.run(g)
-	if err := context.Cause(g.ctx); err != nil {
+	err = context.Cause(g.ctx)
+	switch changes := g.viewChanges(); {
+	case err == nil:
+		return figures, nil
+	case changes > 0: // which explains a gap, since a group that splits owes its other half nothing
+		return nil, fmt.Errorf("after %v view changes: %w", changes, err)
+	default:
 		return nil, err
 	}
-	return figures, nil
 }
 
 func (lab *Lab) scaled(d time.Duration) time.Duration {
