@@ -22,6 +22,10 @@ type farewell struct {
 // Withdraw stops this member from starting merges, for it is about to leave.
 func (m *Membership) Withdraw() { m.farewell.wanted = true }
 
+// Changing reports whether this member has reported for a view change. A BYE
+// should wait for the end of that: the next view may list us already, and not hear it.
+func (m *Membership) Changing() bool { return m.flush.frozen() }
+
 // Leave says BYE. From then on the member takes no part in anything, and it
 // sends no HELLO, so it can never be taken for a newcomer.
 func (m *Membership) Leave(now time.Duration) {
@@ -39,8 +43,7 @@ func (m *Membership) Left() bool { return m.farewell.done }
 
 func (m *Membership) sayBye(now time.Duration) time.Duration {
 	f := &m.farewell
-	// A lone member that has stopped for a merge may be in the next view of others.
-	alone := len(m.view.Members) == 1 && !m.flush.frozen()
+	alone := len(m.view.Members) == 1
 	if !alone && f.retry.Fire(now) {
 		m.cfg.Transport.Acknowledge()
 		wire.ByeLeft.Put(m.cfg.Out)

@@ -292,3 +292,23 @@ func TestClosedLaptop(t *testing.T) {
 		}
 	})
 }
+
+func TestLeavesThatOverlapAreNoFailures(t *testing.T) {
+	scenario(t, 20, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 5)
+		w.Net.Delay = 2 * ms
+		stayer := members[w.Seed%5]
+		stayer.OnView = func(v View) {
+			if len(v.Failed) > 0 {
+				t.Errorf("%v are said to have failed", Names(v.Failed))
+			}
+		}
+		for _, m := range members {
+			if m != stayer {
+				w.After(w.Upto(12*ms), m.Leave)
+			}
+		}
+		w.Run(12 * ms)
+		must(t, w.Settle(100*ms))
+	})
+}

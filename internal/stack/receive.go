@@ -27,7 +27,7 @@ func (s *Stack) Receive(now time.Duration, d link.Datagram) {
 
 func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) {
 	h, frames, ok := wire.ParseHeader(packet)
-	if !ok {
+	if !ok || len(packet) > s.link.MaxPacket() {
 		s.drops[dropMalformed]++
 		return
 	}

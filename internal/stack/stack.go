@@ -145,7 +145,7 @@ func (s *Stack) tickLayers(now time.Duration) time.Duration {
 		s.adoptID(now, id)
 	}
 	deadline = min(deadline, s.members.Tick(now), s.Transport.Tick(now))
-	if s.leaving && s.Drained() {
+	if s.leaving && !s.members.Changing() && s.Drained() {
 		s.members.Leave(now)
 		return now
 	}
