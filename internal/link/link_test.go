@@ -67,7 +67,7 @@ func TestFullPacketsLieEndToEndOnEachPath(t *testing.T) {
 		var out []Datagram
 		for round := range 8 { // until the memory has grown
 			for range 64 {
-				l.Send(time.Duration(round)*time.Minute, make([]byte, l.MaxPacket()), false)
+				l.Send(time.Duration(round)*time.Minute, make([]byte, l.MaxPacket()-12), false)
 			}
 			out = l.Drain()
 		}

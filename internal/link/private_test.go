@@ -131,8 +131,9 @@ func TestReplayOfAnEarlierRunCostsLittle(t *testing.T) {
 	n.run(3 * second)
 	counts, before := n.unicasts(0), n.frames
 	n.replay(tape)
-	if cost := n.frames - before; cost > 2*len(tape) {
-		t.Errorf("%d datagrams drew %d", len(tape), cost)
+	// Each recorded probe and ping may draw one small answer from each host.
+	if cost, heard := n.frames-before, len(tape)*len(n.hosts); cost > heard/3 {
+		t.Errorf("%d receptions drew %d datagrams", heard, cost)
 	}
 	n.run(20 * second)
 

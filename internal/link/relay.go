@@ -128,7 +128,7 @@ func newFloods() floods {
 }
 
 func (l *Link) volunteer(now time.Duration, c *content, sender *peer) {
-	wait, ok := l.mesh.Volunteer(sender.node)
+	wait, ok := l.mesh.Volunteer(now, sender.ref)
 	if !ok {
 		return
 	}

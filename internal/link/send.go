@@ -4,23 +4,27 @@ import (
 	"encoding/binary"
 	"net/netip"
 	"time"
-
-	"github.com/clique-mesh/clique/internal/link/mesh"
 )
 
 // Send copies a packet for everybody. With flood, neighbours pass it on even
-// where they believe that nobody needs it. All packets of MaxPacket bytes give
-// datagrams of one size. A longer packet is the caller's bug, and panics.
+// where they believe that nobody needs it. Equal packets of about MaxPacket
+// bytes give datagrams of one size. A longer one is the caller's bug, and panics.
 func (l *Link) Send(now time.Duration, packet []byte, flood bool) {
 	if len(packet) > l.MaxPacket() {
 		panic("link: packet exceeds MaxPacket")
 	}
 	c := content{hasPacket: true, flood: flood, wireID: l.wireID, packet: packet}
 	if !l.cfg.Observer {
-		c.frames = l.mesh.Ride(now, l.scratch[:0], len(packet)+mesh.HelloSize < l.MaxPacket())
+		c.frames = l.mesh.Ride(now, l.scratch[:0], !l.full(packet))
 	}
 	l.broadcast(now, &c, flood)
 }
+
+// fullWithin is how close to MaxPacket a packet counts as bulk. Any shorter one has room for a hello.
+const fullWithin = 32
+
+// full reports whether a packet must go out as it is, to keep a run of datagrams alike.
+func (l *Link) full(packet []byte) bool { return len(packet) > l.MaxPacket()-fullWithin }
 
 // A parcel is one numbered content on its way out. It is encoded once for each
 // mark that it needs, however many paths it takes.
@@ -58,7 +62,7 @@ func (l *Link) broadcast(now time.Duration, c *content, both bool) {
 	both = both || l.cfg.Observer
 	for i := range l.ports {
 		port := &l.ports[i]
-		l.multicast(now, &p, i, both || port.dual() && len(c.packet) < l.MaxPacket() && port.scout(now, l.cfg.Rand))
+		l.multicast(now, &p, i, both || port.dual() && !l.full(c.packet) && port.scout(now, l.cfg.Rand))
 	}
 	l.fanOut(&p)
 }

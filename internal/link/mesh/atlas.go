@@ -163,13 +163,19 @@ func (m *Mesh) Children(ids []uint32, origin uint32) []uint32 {
 // Volunteer decides whether to pass on a flood packet, heard from a node, that
 // Children does not oblige us to. If so it says how long to wait first, in
 // case enough others do.
-func (m *Mesh) Volunteer(from uint32) (wait time.Duration, ok bool) {
-	const volunteers = 4
-	rivals := m.near - 1
-	if m.awake {
-		rivals = min(rivals, m.atlas.graph.rivals(from, m.cfg.Self))
-	} else if n := m.byID[from]; rivals == 0 && n != nil && n.circle == m.circle {
-		return 0, false // there are only the two of us
+func (m *Mesh) Volunteer(now time.Duration, from Ref) (wait time.Duration, ok bool) {
+	n, rivals, volunteers := from.n, m.near-1, 4
+	switch {
+	case n == nil:
+	case m.awake:
+		rivals = min(rivals, m.atlas.graph.rivals(n.id, m.cfg.Self))
+	case n.circle == m.circle:
+		// All seem to hear all, so this can only help across a cut that nobody
+		// has noticed yet. A little is enough to show it, and to bridge the time.
+		if rivals == 0 || now-n.flooded < m.callGap()/2 {
+			return 0, false
+		}
+		n.flooded, volunteers = now, 2
 	}
 	return pace.Within(m.cfg.Rand, m.unit/175), m.lottery(volunteers, rivals)
 }

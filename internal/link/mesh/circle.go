@@ -74,6 +74,10 @@ func (m *Mesh) sight(now time.Duration, n *node) {
 }
 
 func (m *Mesh) startCalling(now time.Duration, n *node) {
+	if !n.near {
+		// In a crowd, calling all whom we have not heard yet costs more than waiting for them.
+		now += time.Duration(m.near) * m.unit / 700
+	}
 	n.doubt = doubt{state: doubtCalling, since: now, next: now + pace.Within(m.cfg.Rand, m.callGap())}
 	m.sweepBy(n.doubt.next)
 }

@@ -14,12 +14,7 @@ type hello struct {
 	circle, atlas uint32
 }
 
-const (
-	helloBeats = 1 << 0
-
-	// HelloSize is the most that Ride appends.
-	HelloSize = 2 + 9
-)
+const helloBeats = 1 << 0
 
 // greeter decides when we say hello.
 type greeter struct {
@@ -82,8 +77,8 @@ func (m *Mesh) helloAt() time.Duration {
 	return at
 }
 
-// Ride says that a packet goes out to all who can hear. If it has room for
-// HelloSize more bytes, Ride may append frames for it to b.
+// Ride says that a packet goes out to all who can hear. If it has room, Ride
+// may append a hello for it to b, which takes at most 11 bytes.
 func (m *Mesh) Ride(now time.Duration, b []byte, hasRoom bool) []byte {
 	g := &m.hello
 	if !hasRoom || now-g.sent < m.unit/14 && g.last == m.currentHello(now) {

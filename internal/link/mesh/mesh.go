@@ -66,7 +66,8 @@ type node struct {
 	differs       bool   // that circle was not ours when it came
 	beats         bool   // it relays, and has promised never to be silent for long
 
-	held held
+	flooded time.Duration // when we last drew lots for one of its floods
+	held    held
 }
 
 // A Ref spares the calls that come with every packet a table look-up. Keep one
