@@ -23,6 +23,8 @@ const (
 	// maxStall is how long this process may go unscheduled before it assumes that
 	// the members did too, or were blocked on their output.
 	maxStall = time.Second
+	// afterStall is how long members may go on removing each other for it.
+	afterStall = 15 * time.Second
 )
 
 // Config describes a cluster.
@@ -57,6 +59,7 @@ type Cluster struct {
 	byName   map[string]*Member
 	names    map[string]string // by member id
 	lastBeat time.Time
+	excused  time.Time // Stability is not demanded before this
 }
 
 // New returns a cluster with no members. The caller must Close it.
@@ -182,7 +185,14 @@ func (c *Cluster) Finish(survivors ...*Member) error {
 
 // KeepTogether demands Stability of these members until the next call. A stall
 // of this whole machine lifts the demand, for the members then did not read in time.
-func (c *Cluster) KeepTogether(members ...*Member) { c.checker.KeepTogether(namesOf(members)...) }
+func (c *Cluster) KeepTogether(members ...*Member) {
+	c.excuseStall()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if time.Now().After(c.excused) {
+		c.checker.KeepTogether(namesOf(members)...)
+	}
+}
 
 func (c *Cluster) beat() {
 	tick := time.NewTicker(maxStall / 10)
@@ -202,6 +212,7 @@ func (c *Cluster) excuseStall() {
 	defer c.mu.Unlock()
 	if time.Since(c.lastBeat) > maxStall {
 		c.checker.KeepTogether()
+		c.excused = time.Now().Add(afterStall)
 	}
 	c.lastBeat = time.Now()
 }

@@ -179,7 +179,7 @@ func (w stderrWriter) Write(p []byte) (int, error) {
 	}
 	w.m.mu.Lock()
 	defer w.m.mu.Unlock()
-	all := append(w.m.stderr, p...)
-	w.m.stderr = all[max(0, len(all)-keptStderr):]
+	w.m.stderr = append(w.m.stderr, p...)
+	w.m.stderr = w.m.stderr[max(0, len(w.m.stderr)-keptStderr):]
 	return len(p), nil
 }

@@ -45,8 +45,8 @@ func Enter() error {
 		Pdeathsig:   unix.SIGKILL,
 	}
 	runtime.LockOSThread() // Pdeathsig follows the thread
-	defer runtime.UnlockOSThread()
 	if err := cmd.Start(); err != nil {
+		runtime.UnlockOSThread()
 		return fmt.Errorf("cannot make a user namespace (%w): %s", errors.Unwrap(err), privilegeHint)
 	}
 	signals := make(chan os.Signal, 1)

@@ -27,7 +27,8 @@ type history struct {
 
 	steady   histogram // latency of messages that met no fault
 	recovery histogram // from the end of a round to one view
-	first    time.Duration
+
+	launched, gathered time.Duration // when all members had started, and first had one view
 
 	faults, views, calms, refused uint64
 }
@@ -119,15 +120,15 @@ func (r *recorder) disturb() {
 	r.steadySince = 0
 }
 
-// recovered notes one view of everybody, which took so long to come.
-func (r *recorder) recovered(took time.Duration) {
+// recovered notes one view of everybody, awaited from one time and installed at the other.
+func (r *recorder) recovered(from, to time.Time) {
 	now, unlock := r.lock()
 	defer unlock()
 	r.steadySince = now
 	if r.faults == 0 {
-		r.first = took
+		r.launched, r.gathered = from.Sub(r.began), to.Sub(r.began)
 	} else {
-		r.recovery.add(took)
+		r.recovery.add(to.Sub(from))
 	}
 }
 

@@ -57,7 +57,7 @@ func figures(h *history) []figure {
 	add(h.refused > 0, "Not sent", "%d, because their sender was far behind", h.refused)
 	add(total.latency.count > 0, "Latency", "%s", spread(&total.latency))
 	add(h.steady.count > 0 && h.faults > 0, "Between faults", "%s", spread(&h.steady))
-	add(h.first > 0, "First full view", "after %s", duration(h.first))
+	add(h.gathered > 0, "First full view", "%s after the first member started, %s after the last", duration(h.gathered), duration(h.gathered-h.launched))
 	add(h.recovery.count > 0, "Recovery", "p50 %s, max %s in %d rounds", duration(h.recovery.quantile(0.5)), duration(h.recovery.max), h.recovery.count)
 	add(h.calms > 0, "Slow recovery", "%d times only after loss and traffic stopped", h.calms)
 	add(true, "On the air", "%.0f frames and %.1f kB a second", total.perSecond(total.frames), total.perSecond(total.bytes)/1e3)

@@ -127,7 +127,7 @@ func (r *run) regroup(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	r.record.recovered(since.Sub(began))
+	r.record.recovered(began, since)
 	r.note("one view of %d after %s", len(r.members), duration(since.Sub(began)))
 	r.keepAllBut(nil)
 	return nil

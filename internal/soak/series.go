@@ -85,9 +85,9 @@ func (s *series) add(p *point) {
 			points[i] = points[2*i]
 			points[i].merge(&points[2*i+1])
 		}
-		points = points[:maxPoints/2]
+		*s = points[:maxPoints/2]
 	}
-	*s = append(points, *p)
+	*s = append(*s, *p)
 }
 
 func (s series) total() *point {

@@ -98,8 +98,8 @@ func TestValidate(t *testing.T) {
 
 func TestQuantilesAreWithinABucket(t *testing.T) {
 	var h histogram
-	for ms := range time.Duration(1000) {
-		h.add((ms + 1) * time.Millisecond)
+	for ms := range 1000 {
+		h.add(time.Duration(ms+1) * time.Millisecond)
 	}
 	for q, want := range map[float64]time.Duration{0.5: 500 * time.Millisecond, 0.99: 990 * time.Millisecond, 1: time.Second} {
 		if got := h.quantile(q); got < want || got > want+want/10 {
@@ -111,8 +111,8 @@ func TestQuantilesAreWithinABucket(t *testing.T) {
 func TestADayFitsASeries(t *testing.T) {
 	const seconds = 24 * 3600
 	var s series
-	for i := range time.Duration(seconds) {
-		s.add(&point{from: i * time.Second, to: (i + 1) * time.Second, samples: 1, sent: 3})
+	for at := time.Duration(0); at < seconds*time.Second; at += time.Second {
+		s.add(&point{from: at, to: at + time.Second, samples: 1, sent: 3})
 	}
 	if len(s) > maxPoints || len(s) < maxPoints/2 || s.total().sent != 3*seconds {
 		t.Fatalf("%d points hold %d sends", len(s), s.total().sent)
