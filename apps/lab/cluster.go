@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"math/rand/v2"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -100,8 +101,9 @@ func (c *cluster) run(ctx context.Context, nodes []*node, starters []int, kind, 
 	}
 	c.sent.Store(0)
 	c.count(1)
-	for _, id := range starters {
-		err = errors.Join(err, c.runners[id].command(outside, kind, payload))
+	// Candidates in ascending order are an election's worst case, and in descending order its best.
+	for _, i := range rand.New(rand.NewPCG(1, 1)).Perm(len(starters)) {
+		err = errors.Join(err, c.runners[starters[i]].command(outside, kind, payload))
 	}
 	c.count(-1)
 	err = errors.Join(err, c.wait(ctx))

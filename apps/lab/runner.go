@@ -17,8 +17,11 @@ import (
 
 const (
 	envelopeVersion = 1
-	// maxOutbox bounds the messages that wait for the window. Commands are refused at half of it.
-	maxOutbox = 8192
+	// maxOutbox bounds the messages that wait for the window. The worst election
+	// fits: every wave explores and answers every neighbour.
+	maxOutbox = 2 * clique.MaxMembers * clique.MaxMembers
+	// busyOutbox is where commands are refused.
+	busyOutbox = 4096
 )
 
 // An envelope is a message as it travels between members.
@@ -139,7 +142,7 @@ func (r *runner) receive(m *clique.Message) {
 func (r *runner) command(from int, kind, payload string) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if len(r.outbox) >= maxOutbox/2 {
+	if len(r.outbox) >= busyOutbox {
 		return errors.New("the node is busy; try again")
 	}
 	defer r.collect(0)
