@@ -120,10 +120,10 @@ func (r appRig) ringLines(p *appProcess) []ringLine {
 	return lines
 }
 
-// oneRing waits until these nodes have taken consecutive turns with one token, and returns the last.
-func (r appRig) oneRing(nodes ...*appProcess) (holder *appProcess, turns int) {
+// oneRing waits until these nodes have taken consecutive turns with one token, and returns who took the last.
+func (r appRig) oneRing(nodes ...*appProcess) (holder *appProcess) {
 	r.tb.Helper()
-	since := time.Now()
+	since, turns := time.Now(), 0
 	r.await("one ring", func() bool {
 		var latest []ringLine
 		for _, p := range nodes {
@@ -137,7 +137,7 @@ func (r appRig) oneRing(nodes ...*appProcess) (holder *appProcess, turns int) {
 		}
 		return !slices.ContainsFunc(latest, func(l ringLine) bool { return l.Token != latest[0].Token || l.Turns <= turns-len(nodes) })
 	})
-	return holder, turns
+	return holder
 }
 
 func (r appRig) startRing(args ...string) (nodes []*appProcess) {
@@ -167,7 +167,7 @@ func TestJitterbugSurvivesASplitAndADeadHolder(t *testing.T) {
 			r.oneRing(nodes[:1]...)
 			r.oneRing(nodes[1:]...)
 			r.check(r.Heal())
-			holder, _ := r.oneRing(nodes...)
+			holder := r.oneRing(nodes...)
 			holder.kill()
 			r.oneRing(slices.DeleteFunc(slices.Clone(nodes), func(p *appProcess) bool { return p == holder })...)
 
@@ -191,7 +191,7 @@ func TestJitterbugSurvivesASplitAndADeadHolder(t *testing.T) {
 func BenchmarkJitterbug(b *testing.B) {
 	for name, fault := range map[string]func(appRig, []*appProcess) []*appProcess{
 		"resume": func(r appRig, nodes []*appProcess) []*appProcess {
-			holder, _ := r.oneRing(nodes...)
+			holder := r.oneRing(nodes...)
 			holder.kill()
 			return slices.DeleteFunc(nodes, func(p *appProcess) bool { return p == holder })
 		},

@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"time"
 )
 
@@ -32,10 +33,11 @@ type ring struct {
 	state State
 	since time.Duration // when the state was entered
 	token int32         // positive
-	rival int32         // the token that visited before this one, or 0
 	data  []byte
 	ahead bool // data may hold something that the token lacks
 	nodes nodeList
+	// visitors are the tokens that have come, in the order of their last visits.
+	visitors []int32
 
 	due    time.Duration // when a leader next acts
 	pass   pass
@@ -82,17 +84,24 @@ func (r *ring) take(now time.Duration, o offer, data []byte) {
 	r.setData(data)
 	r.nodes.adopt(o.nodes)
 
-	// Visits by X, Y and X again mean that two tokens chase each other. The
-	// lesser stops here, and the greater collects its data on the next lap.
-	if o.token == r.rival && o.token < r.token && r.state != Leader {
-		r.rival, r.ahead = 0, true
+	if r.visit(o.token) && r.state != Leader {
+		r.ahead = true // the greater token collects the data on its next lap
 		r.enter(now, Waiter, Status{Merged: true})
 		return
 	}
-	if o.token != r.token {
-		r.rival, r.token = r.token, o.token
-	}
+	r.token = o.token
 	r.lead(now, merge)
+}
+
+// visit notes a token, and reports whether a greater one has come since its last
+// visit. The two then chase each other round the ring, and the lesser must stop.
+func (r *ring) visit(token int32) (outranked bool) {
+	if i := slices.Index(r.visitors, token); i >= 0 {
+		outranked = slices.Max(r.visitors[i:]) > token
+		r.visitors = slices.Delete(r.visitors, i, i+1)
+	}
+	r.visitors = append(r.visitors[max(len(r.visitors)-maxNodes, 0):], token)
+	return outranked
 }
 
 // lead takes a turn, or loses the token to the coin.

@@ -61,7 +61,7 @@ func (r *room) Handle(now time.Duration, ev clique.Event) {
 		for _, m := range ev.Members {
 			r.members, r.addrs = append(r.members, m.ID), append(r.addrs, memberAddr(m.ID))
 		}
-		r.nodes = newNodeList()
+		r.nodes, r.visitors = newNodeList(), nil
 		r.restore(now)
 	case *clique.Message:
 		if ev.Stream == roomTag {

@@ -128,7 +128,7 @@ func (s *subnet) restore(now time.Duration) {
 		s.enter(now, Waiter, Status{})
 		s.refused, s.next = now, now+trRound+time.Duration(s.rand.Int64N(int64(trRound)))
 	case s.round == 1:
-		s.token, s.rival = s.draw(), 0
+		s.token = s.draw()
 		s.startRound(now, 2)
 	default:
 		s.lead(now, false)

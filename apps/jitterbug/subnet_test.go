@@ -182,6 +182,26 @@ func TestSwarmNative(t *testing.T) {
 	})
 }
 
+func TestThreeRacingTokensBecomeOne(t *testing.T) {
+	l := newLAN(sim.New(sim.Config{}))
+	for range 9 {
+		l.start()
+	}
+	l.w.Run(30 * time.Second)
+	for i, s := range l.stations {
+		s.input(func(now time.Duration) {
+			s.node.enter(now, Waiter, Status{})
+			if place := s.node.nodes.places()[s.node.host]; place%3 == 0 {
+				s.node.token = int32(i + 1)
+				s.node.lead(now, false)
+			}
+		})
+	}
+	if err := l.converge(30*time.Second, l.alive()); err != nil {
+		t.Error(err)
+	}
+}
+
 func TestRestoreTakesTwoRounds(t *testing.T) {
 	l := newLAN(sim.New(sim.Config{}))
 	s := l.start()

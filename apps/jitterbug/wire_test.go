@@ -37,7 +37,7 @@ func TestGoldenMessages(t *testing.T) {
 		if got, err := decode(b); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(want.encode(), b) {
 			t.Errorf("%s: decodes to %+v, %v; encodes to %x", text, got, err, want.encode())
 		}
-		for n := range len(b) {
+		for n := range b {
 			if _, err := decode(b[:n]); err == nil && want.kind != tp5 {
 				t.Errorf("%s: accepted its first %d bytes", text, n)
 			}

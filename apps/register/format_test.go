@@ -24,7 +24,7 @@ func TestGoldenMessage(t *testing.T) {
 	if got, err := decode(b); err != nil || !reflect.DeepEqual(got, sampleMessage) || !bytes.Equal(sampleMessage.encode(), b) {
 		t.Errorf("decodes to %+v, %v; encodes to %x", got, err, sampleMessage.encode())
 	}
-	for n := range len(b) {
+	for n := range b {
 		if _, err := decode(b[:n]); err == nil {
 			t.Errorf("accepted the first %d bytes", n)
 		}

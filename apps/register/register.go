@@ -184,10 +184,18 @@ func (r *Register) await(ctx context.Context, req *request, start func(*request)
 		case r.calls <- func(time.Duration) { r.m.cancel(req) }:
 		case <-r.done:
 		}
-		<-answered
+		if <-answered; err != nil {
+			err = gaveUp{err, ctx.Err()}
+		}
 	}
 	return v, err
 }
+
+// gaveUp is both the reason why a call had not succeeded, and its context's error.
+type gaveUp struct{ reason, ctx error }
+
+func (e gaveUp) Error() string   { return e.reason.Error() }
+func (e gaveUp) Unwrap() []error { return []error{e.reason, e.ctx} }
 
 // Watch yields the value that this member knows, as soon as there is one, and
 // then each newer one; a slow caller misses those in between. Its last item is

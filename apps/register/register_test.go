@@ -74,6 +74,7 @@ func TestCallsEndWithoutVoters(t *testing.T) {
 		defer cancel()
 		_, err := r.Set(ctx, nil)
 		wantError(t, err, ErrNoMajority, "no voter is in reach")
+		wantError(t, err, context.DeadlineExceeded, "")
 		time.AfterFunc(time.Second, func() { r.Close() })
 		_, err = r.Get(t.Context())
 		wantError(t, err, ErrClosed, "")

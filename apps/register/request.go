@@ -125,7 +125,7 @@ func (m *machine) shortfall() error {
 	if len(present) >= m.voters.majority() {
 		return fmt.Errorf("%w: %d of %d voters are in reach, but too few agreed in time", ErrNoMajority, len(present), len(m.voters))
 	}
-	missing := voters(slices.DeleteFunc(slices.Clone(m.voters), present.has))
+	missing := slices.DeleteFunc(slices.Clone(m.voters), present.has)
 	return fmt.Errorf("%w: %d of %d voters are in reach and %d are needed; missing or in conflict: %v",
 		ErrNoMajority, len(present), len(m.voters), m.voters.majority(), missing)
 }

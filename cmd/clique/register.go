@@ -128,7 +128,7 @@ func askRegister(cmd *cobra.Command, ask func(context.Context, *register.Registe
 		defer cancel()
 		err := withRegister(ctx, flags, args[0], register.Config{}, func(r *register.Register) error { return ask(ctx, r, args) })
 		if errors.Is(err, context.Canceled) {
-			return errors.New("interrupted") // not the success that a signal is to other commands
+			return errors.New("interrupted: " + err.Error()) // not the success that a signal is to other commands
 		}
 		return err
 	}

@@ -11,6 +11,8 @@ import (
 	"github.com/clique-mesh/clique/internal/sim"
 )
 
+const ms = time.Millisecond
+
 var (
 	seeds = flag.Uint64("seeds", 20, "how many seeds a swarm runs")
 	first = flag.Uint64("first", 0, "the first of them")
@@ -40,7 +42,7 @@ func Pick[T any](w *sim.World, choices ...T) T { return choices[w.Rand.IntN(len(
 // Weather gives the network a loss, delay and duplication of its own.
 func Weather(w *sim.World) {
 	w.Net.Loss, w.Net.Duplicate = Pick(w, 0, 0, 0.1, 0.3), Pick(w, 0, 0.1)
-	w.Net.Delay, w.Net.Jitter = Pick[time.Duration](w, 1, 5, 40)*time.Millisecond, Pick[time.Duration](w, 0, 2, 20)*time.Millisecond
+	w.Net.Delay, w.Net.Jitter = Pick(w, ms, 5*ms, 40*ms), Pick(w, 0, 2*ms, 20*ms)
 }
 
 // Disturb causes or ends one fault, among nodes that run.
@@ -60,7 +62,7 @@ func Disturb(w *sim.World, nodes []*Node) {
 	case 3:
 		n.Pause(w.Upto(2 * w.FailAfter))
 	case 4:
-		n.ReadEvery(Pick[time.Duration](w, 0, 20, 400) * time.Millisecond)
+		n.ReadEvery(Pick(w, 0, 20*ms, 400*ms))
 	default:
 		w.Heal()
 	}
