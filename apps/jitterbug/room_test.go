@@ -116,6 +116,18 @@ func TestSlowNodeIsSkipped(t *testing.T) {
 	}
 }
 
+// Clique may deliver a message in a later view than its sender had read.
+func TestTokenOfAnEarlierViewIsVoid(t *testing.T) {
+	tr := workingRing(t, 1, 0)
+	tr.await(t, func() bool { return tr.nodes[2].State == Leader })
+	to := sim.Options{Stream: roomTag, To: tr.nodes[1].Member}
+	tr.nodes[0].Post(message{kind: tp1, token: 12345}.encode(), to)
+	tr.nodes[0].Post(message{kind: tp5}.encode(), to)
+	if tr.w.Until(time.Second, func() bool { return tr.nodes[1].Token == 12345 }) {
+		t.Error("it was taken")
+	}
+}
+
 func BenchmarkResume(b *testing.B) { benchmark(b, killHolder) }
 func BenchmarkMerge(b *testing.B)  { benchmark(b, splitAndMerge) }
 
