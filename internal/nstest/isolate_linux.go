@@ -54,8 +54,8 @@ func rerun(outer string) error {
 	cmd.SysProcAttr = attr
 
 	runtime.LockOSThread() // Pdeathsig follows the thread, not the process
-	defer runtime.UnlockOSThread()
 	if err := cmd.Start(); err != nil {
+		runtime.UnlockOSThread()
 		return err
 	}
 	signals := make(chan os.Signal, 1)

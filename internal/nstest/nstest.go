@@ -21,8 +21,8 @@ import (
 	"testing"
 )
 
-// notIsolated says why this process may not open sockets, or is nil.
-var notIsolated = errors.New("TestMain does not call nstest.Main")
+// errNotIsolated says why this process may not open sockets, or is nil.
+var errNotIsolated = errors.New("TestMain does not call nstest.Main")
 
 // Main runs the tests in fresh namespaces and exits. Where there are none it
 // runs them in place, and Require skips those that need one.
@@ -31,7 +31,7 @@ func Main(m *testing.M) { os.Exit(Run(m)) }
 // Run is Main for a TestMain that has more to do. Code before Run executes
 // twice, first outside the namespace; code after it only where the tests ran.
 func Run(m *testing.M) int {
-	notIsolated = isolate()
+	errNotIsolated = isolate()
 	return m.Run()
 }
 
@@ -39,8 +39,8 @@ func Run(m *testing.M) int {
 // With CI=true it fails instead.
 func Require(t testing.TB, tools ...string) {
 	t.Helper()
-	if notIsolated != nil {
-		Skip(t, "no network namespace: %v", notIsolated)
+	if errNotIsolated != nil {
+		Skip(t, "no network namespace: %v", errNotIsolated)
 	}
 	for _, tool := range tools {
 		if _, err := exec.LookPath(tool); err != nil {

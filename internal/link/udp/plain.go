@@ -70,4 +70,7 @@ func (w *plainWriter) write(to destination, payloads [][]byte) {
 	}
 }
 
-func (w *plainWriter) flush() (destination, error) { return w.take() }
+func (w *plainWriter) flush() (destination, error) {
+	_ = w.socket.SetWriteDeadline(time.Time{}) // the porch uses the socket too
+	return w.take()
+}

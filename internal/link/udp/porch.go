@@ -107,8 +107,8 @@ func (p *porch) mayHandOver() bool {
 	return p.handed <= handOversPerSecond
 }
 
-// called notes a caller. It gets its knock only if the link answers it, so a
-// stranger learns nothing about a private room.
+// called notes a caller. It gets its knock only if the link answers it, so the
+// carrier never speaks to an address that the link would ignore.
 func (p *porch) called(from netip.AddrPort) {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -3,6 +3,7 @@ package udp
 import (
 	"encoding/binary"
 	"net/netip"
+	"runtime"
 	"syscall"
 	"unsafe"
 
@@ -37,6 +38,7 @@ type batchReader struct {
 	memory  []byte
 	n       int
 	errno   syscall.Errno
+	streak  int // calls in a row that found something, up to 2
 
 	headers  [readSlots]mmsghdr
 	vectors  [readSlots]unix.Iovec
@@ -92,14 +94,28 @@ func (r *batchReader) read() ([]arrival, error) {
 
 // try reports false if there is nothing to read yet.
 func (r *batchReader) try(fd uintptr) bool {
-	r.n, r.errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers[:])
+	r.n, r.errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers[:], r.streak < 2)
+	if r.streak = min(r.streak+1, 2); r.n == 0 {
+		r.streak = 0
+	}
 	return r.errno != unix.EAGAIN
 }
 
-// mmsg calls recvmmsg or sendmmsg on a socket that does not block.
-func mmsg(call, fd uintptr, headers []mmsghdr) (int, syscall.Errno) {
+// With one processor, only the runtime's monitor thread lets other goroutines run beside a busy one.
+var monitorMaySleep = runtime.GOMAXPROCS(0) > 1
+
+// mmsg calls recvmmsg or sendmmsg on a socket that does not block. A call for a
+// lone datagram bypasses the scheduler, which in an idle process would first
+// wake its monitor thread: that takes longer than the call.
+func mmsg(call, fd uintptr, headers []mmsghdr, lone bool) (int, syscall.Errno) {
 	for {
-		n, _, errno := unix.Syscall6(call, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
+		var n uintptr
+		var errno syscall.Errno
+		if lone && monitorMaySleep {
+			n, _, errno = unix.RawSyscall6(call, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
+		} else {
+			n, _, errno = unix.Syscall6(call, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
+		}
 		if errno == 0 {
 			return int(n), 0
 		} else if errno != unix.EINTR {

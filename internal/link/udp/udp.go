@@ -55,6 +55,7 @@ type Carrier struct {
 	porch    porch
 	receiver link.Receiver
 
+	rejoins int     // quick ones lately; belongs to the watcher
 	lastID  uint16  // belongs to the watcher
 	sending sending // belongs to the caller of Write
 

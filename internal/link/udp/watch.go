@@ -18,6 +18,9 @@ const (
 	settle = 25 * time.Millisecond
 	// neverHeard is the silence of a new segment: too long for a quick rejoin.
 	neverHeard = slowTicks
+	// Quick rejoins are rationed, because a room with a long failure time is often silent.
+	rejoinBurst     = 10
+	rejoinsByMinute = 2
 	// rejoinGap is how long a member stays out of its groups, so that the others on its host are out too.
 	rejoinGap = 20 * time.Millisecond
 )
@@ -82,6 +85,9 @@ func (c *Carrier) rejoin(slow bool) bool {
 			s.silence = 0
 		}
 	}
+	if slow {
+		c.rejoins = max(c.rejoins-rejoinsByMinute, 0)
+	}
 	var due []*segment
 	company := false
 	for _, s := range segments {
@@ -90,12 +96,15 @@ func (c *Carrier) rejoin(slow bool) bool {
 		if other := c.table.Load().byIndex(s.ifi.Index, !s.IPv6); other != nil {
 			silence = min(silence, other.silence)
 		}
-		quick := silence >= 2 && silence < neverHeard && bits.OnesCount(uint(silence)) == 1
+		quick := silence >= 2 && silence < neverHeard && bits.OnesCount(uint(silence)) == 1 && c.rejoins < rejoinBurst
 		if (quick || slow && s.silence >= neverHeard) && !s.ifi.Loopback() {
 			due = append(due, s)
 			company = s.heardLocal.Swap(false) || company
 			s.leave()
 		}
+	}
+	if len(due) > 0 && !slow {
+		c.rejoins++
 	}
 	// A host reports a group only when its first socket joins.
 	if company {

@@ -103,7 +103,7 @@ func TestRejoinsWhenABridgeForgets(t *testing.T) {
 			ip link add dev $h group 7 type veth peer name port-$h
 			ip link set port-$h master br up
 			bridge link set dev port-$h mcast_flood off
-			echo 10 >/proc/sys/net/ipv4/conf/$h/igmpv3_unsolicited_report_interval
+			for repeat in /proc/sys/net/ipv4/conf/$h/*_unsolicited_report_interval; do echo 10 >$repeat; done
 		done`)
 	address(t, "a", "1")
 	address(t, "b", "2")
