@@ -42,11 +42,11 @@ name of each. It joins none. Private rooms are not listed.`,
 			cmd.PrintErrln("clique: no open room answered; if you expected one, try clique doctor ROOM")
 			return nil
 		}
-		text := "MEMBERS  ROOM\n"
+		text := []byte("MEMBERS  ROOM\n")
 		for _, r := range rooms {
-			text += fmt.Sprintf("%7d  %s\n", r.Members, cli.Printable(r.Name))
+			text = fmt.Appendf(text, "%7d  %s\n", r.Members, cli.Printable(r.Name))
 		}
-		_, err = io.WriteString(cmd.OutOrStdout(), text)
+		_, err = cmd.OutOrStdout().Write(text)
 		return err
 	}
 	return cmd

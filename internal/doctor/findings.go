@@ -160,6 +160,6 @@ func (r *Report) nobody() finding {
 	if out := r.outward(); !slices.ContainsFunc(out, func(i udp.Interface) bool { return i.IPv6 != out[0].IPv6 }) {
 		f.try = append(f.try, fmt.Sprintf("Only %s is in use here, so the other host needs it too.", udp.FamilyName(out[0].IPv6)))
 	}
-	f.try = append(f.try, "Check that both hosts are on one link. Multicast does not cross a router, or from a guest network to the main one.")
+	f.try = append(f.try, "Check that both hosts are on one link and in one subnet. Multicast does not cross a router, or from a guest network to the main one.")
 	return f
 }

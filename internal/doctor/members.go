@@ -27,7 +27,9 @@ func (r *Report) aboutMembers() (found []finding) {
 		if i < 0 {
 			i, found, who = len(found), append(found, f), append(who, nil)
 		}
-		who[i] = append(who[i], r.label(m))
+		if label := r.label(m); !slices.Contains(who[i], label) {
+			who[i] = append(who[i], label)
+		}
 	}
 	for i := range found {
 		found[i].what = strings.Replace(found[i].what, "WHO", list(who[i]), 1)
@@ -38,21 +40,24 @@ func (r *Report) aboutMembers() (found []finding) {
 // trouble returns a finding with WHO in place of the member, or none.
 func (r *Report) trouble(m Member) finding {
 	var (
-		addr     = m.Addr.Addr()
-		firewall = fmt.Sprintf("Let UDP in on port %d, and IGMP and MLD too, in the firewall of ", r.Host.Port)
-		network  = "On the switch or access point between the two, turn off IGMP and MLD snooping, and any filter for multicast."
-		peer     = "Or do without multicast. Start the member here with:\n--peer " + addr.String()
-		loss     = max(m.In.lossIfHeard(), m.Out.lossIfHeard())
-		radio    = "Move closer to the access point, change channel, or raise its multicast rate."
+		addr      = m.Addr.Addr()
+		firewall  = fmt.Sprintf("Let UDP in on port %d, and IGMP and MLD too, in the firewall of ", r.Host.Port)
+		network   = "On the switch or access point between the two, turn off IGMP and MLD snooping, and any filter for multicast."
+		peer      = "Or do without multicast. Start the member here with:\n--peer " + addr.String()
+		loss      = max(m.In.lossIfHeard(), m.Out.lossIfHeard())
+		noUnicast = note("Unicast fails between this host and WHO. That does no harm while multicast works, as it does now.")
+		radio     = "Move closer to the access point, change channel, or raise its multicast rate."
 	)
 	switch {
 	case !addr.IsValid():
 		return note("Only relays bring the packets of WHO. The room depends on the members in between.")
 	case m.Rounds < enoughRounds:
 		return note("There was too little time to judge WHO.", "Run this again, with a longer --for.")
+	case !m.Answered && m.Responds:
+		return noUnicast
 	case !m.Answered:
-		f := problem("This host hears WHO, but gets no answer. Either nothing from here arrives there, or unicast fails on the way back.",
-			"Run clique doctor there as well. If it does not hear this host, the fault is in the direction from here to there.",
+		f := problem("This host hears WHO, but gets no answer. Nothing from here seems to arrive there.",
+			"To be sure, run clique doctor --for 30s on both hosts at once.",
 			firewall+"that host.", network)
 		if addr.Is4() && !r.anyPrefix(func(p netip.Prefix) bool { return p.Contains(addr) }) {
 			f.try = slices.Insert(f.try, 0, "That address is in none of this host's subnets. Put both hosts in one, or use --ipv6 on both.")
@@ -66,10 +71,10 @@ func (r *Report) trouble(m Member) finding {
 		return problem("Multicast from this host does not reach WHO. The other direction works, and so does unicast.", firewall+"that host.", network, peer)
 	case loss >= cripplingLoss:
 		return problem("Half or more of the datagrams are lost between this host and WHO. Members will drop out of the room.", radio)
-	case !m.Out.Unicast:
-		return note("Unicast from this host does not reach WHO. That does no harm while multicast works.")
 	case loss >= notableLoss:
 		return note("Many datagrams are lost between this host and WHO. Messages are repaired, and come later.", radio)
+	case !m.Out.Unicast:
+		return noUnicast
 	case m.RoundTrip >= slowRoundTrip:
 		return note("The round trip is long between this host and WHO.", "If either is on Wi-Fi, turn off its power saving.")
 	}

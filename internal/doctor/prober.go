@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/clique-mesh/clique/internal/directory"
@@ -17,30 +18,29 @@ const (
 	// Every neighbour answers every round, so rounds slow down in a large room.
 	roundInterval     = 100 * time.Millisecond
 	intervalPerMember = 20 * time.Millisecond
-	lookupsPerRound   = 8
 	surveyEvery       = 4 // rounds
 
-	maxHeard      = 1024 // members, names and sources each
-	maxSources    = 8    // of one member
-	maxRoundTrips = 255
+	maxHeard         = 1024 // members, names and sources each
+	maxSources       = 8    // of one member
+	watchedDatagrams = 64   // of one source
+	maxRoundTrips    = 255
 )
 
 // A prober gathers the facts about other hosts.
 type prober struct {
-	self     wire.WhoisReply
+	whois    whois
 	link     *link.Link
 	out      *wire.Packer
 	segments []link.Segment
 	now      time.Duration
 	roundAt  time.Duration
 	rounds   int
-	lookups  int
 
 	heard   map[uint32]*record // by node
-	names   map[uint32]string  // by wire id
-	sources map[netip.AddrPort]bool
+	sources map[netip.AddrPort]int
 	survey  directory.Survey
 
+	warnings                    *strings.Builder // the link's, about the latest datagram
 	otherPassword, otherVersion []netip.Addr
 }
 
@@ -55,18 +55,21 @@ type record struct {
 func newProber(room, name string, key []byte, secret [32]byte) *prober {
 	source := rand.NewChaCha8(secret)
 	random := rand.New(source)
-	cfg := link.Config{Room: room, Key: key, Rand: random, Logger: slog.New(slog.DiscardHandler)}
+	warnings := new(strings.Builder)
+	log := slog.New(slog.NewTextHandler(warnings, &slog.HandlerOptions{Level: slog.LevelWarn}))
+	cfg := link.Config{Room: room, Key: key, Observer: true, Rand: random, Logger: log}
 	_, _ = source.Read(cfg.Secret[:]) // cannot fail
+	self := wire.WhoisReply{ID: random.Uint32() | 1, Member: wire.Member{Incarnation: random.Uint64() | 1, Name: name}}
 	p := &prober{
-		self:    wire.WhoisReply{ID: random.Uint32() | 1, Member: wire.Member{Incarnation: random.Uint64() | 1, Name: name}},
-		link:    link.New(cfg),
-		heard:   make(map[uint32]*record),
-		names:   make(map[uint32]string),
-		sources: make(map[netip.AddrPort]bool),
+		whois:    whois{self: self, known: make(map[uint32]*holder)},
+		link:     link.New(cfg),
+		warnings: warnings,
+		heard:    make(map[uint32]*record),
+		sources:  make(map[netip.AddrPort]int),
 	}
-	p.link.SetID(p.self.ID)
+	p.link.SetID(self.ID)
 	p.out = wire.NewPacker(p.link.MaxPacket(), new(wire.Tally), func(packet []byte, flood bool) { p.link.Send(p.now, packet, flood) })
-	p.out.Enter(p.self.Incarnation, 0) // a view that nobody else is in
+	p.out.Enter(self.Incarnation, 0) // a view that nobody else is in
 	return p
 }
 
@@ -76,36 +79,38 @@ func (p *prober) attach(now time.Duration, a link.Attachment) {
 }
 
 func (p *prober) receive(now time.Duration, d link.Datagram) {
+	p.warnings.Reset()
 	p.survey.Receive(d.Data)
 	if d.Path.Directory {
 		return
 	}
-	// The link only counts what it refuses, so watch its counts on each new source.
-	if !p.sources[d.Path.Addr] && len(p.sources) < maxHeard {
-		p.sources[d.Path.Addr] = true
-		defer p.blame(d.Path.Addr.Addr(), p.link.Stats().Drops)
+	// The link only counts what it refuses, so watch its counts while a source is new.
+	if n := p.sources[d.Path.Addr]; n < watchedDatagrams && (n > 0 || len(p.sources) < maxHeard) {
+		p.sources[d.Path.Addr]++
+		defer p.blame(d.Path, p.link.Stats().Drops)
 	}
-	packet, _, ok := p.link.Receive(now, d)
+	packet, origin, ok := p.link.Receive(now, d)
 	if !ok {
 		return
 	}
 	_, frames, ok := wire.ParseHeader(packet)
 	for ok && len(frames) > 0 {
 		var f wire.Frame
-		if f, frames, ok = wire.NextFrame(frames); ok && f.Kind == wire.KindWhoisReply && len(p.names) < maxHeard {
-			if reply, valid := wire.ParseWhoisReply(f.Body); valid {
-				p.names[reply.ID] = reply.Name
-			}
+		if f, frames, ok = wire.NextFrame(frames); ok {
+			p.whois.receive(origin, f)
 		}
 	}
 }
 
-func (p *prober) blame(from netip.Addr, before map[string]uint64) {
-	after := p.link.Stats().Drops
-	for reason, list := range map[string]*[]netip.Addr{"wrong_password": &p.otherPassword, "other_version": &p.otherVersion} {
-		if after[reason] > before[reason] && !slices.Contains(*list, from) {
-			*list = append(*list, from)
-		}
+func (p *prober) blame(from link.Path, before map[string]uint64) {
+	after, host := p.link.Stats().Drops, from.Addr.Addr()
+	// A peer that refuses our password tells us by unicast, and the link only logs that.
+	refused := from.Segment == 0 && strings.Contains(p.warnings.String(), "password")
+	if (refused || after["wrong_password"] > before["wrong_password"]) && !slices.Contains(p.otherPassword, host) {
+		p.otherPassword = append(p.otherPassword, host)
+	}
+	if after["other_version"] > before["other_version"] && !slices.Contains(p.otherVersion, host) {
+		p.otherVersion = append(p.otherVersion, host)
 	}
 }
 
@@ -122,17 +127,9 @@ func (p *prober) tick(now time.Duration) (out []link.Datagram, deadline time.Dur
 	return append(out, p.link.Drain()...), min(p.roundAt, p.link.Deadline())
 }
 
-// round probes, and asks for names. It goes on asking for those that it knows,
-// because the replies are multicasts on which to measure loss in a quiet room.
 func (p *prober) round() {
 	neighbours := p.observe()
-	p.self.Put(p.out) // for another doctor
-	for range min(len(neighbours), lookupsPerRound) {
-		p.lookups++
-		if id := neighbours[p.lookups%len(neighbours)].WireID; id != 0 {
-			wire.WhoisRequest{ID: id}.Put(p.out)
-		}
-	}
+	p.whois.round(p.out, neighbours)
 	p.out.Flush()
 	p.link.Probe(p.now)
 	p.rounds++
@@ -177,7 +174,8 @@ func (p *prober) report(now time.Duration) *Report {
 	p.observe()
 	r := &Report{Rooms: p.survey.Rooms(), OtherPassword: p.otherPassword, OtherVersion: p.otherVersion}
 	for _, h := range p.heard {
-		if h.Name = p.names[h.wireID]; len(h.roundTrips) > 0 {
+		h.Name, h.Responds = p.whois.about(h.wireID)
+		if len(h.roundTrips) > 0 {
 			slices.Sort(h.roundTrips)
 			h.RoundTrip = h.roundTrips[len(h.roundTrips)/2]
 		}

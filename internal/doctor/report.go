@@ -33,6 +33,7 @@ type Member struct {
 	Sources   []netip.Addr   // Addr and others that it has sent from
 	Rounds    int            // of probes since it was first heard
 	Answered  bool           // without an answer, Out and RoundTrip are unknown
+	Responds  bool           // it multicasts its name when asked, so it hears this host somehow
 	In, Out   Direction      // towards this host, and away from it
 	RoundTrip time.Duration  // the median
 }
@@ -100,6 +101,9 @@ func (r *Report) writeMembers(b *strings.Builder) {
 	for _, m := range r.Members {
 		fmt.Fprintf(b, "\n%s\n", cli.Printable(r.label(m)))
 		out, roundTrip := "no answer", "unknown"
+		if m.Responds {
+			out = "multicast works"
+		}
 		if m.Answered {
 			out, roundTrip = m.Out.String(), fmt.Sprintf("%.1f ms", m.RoundTrip.Seconds()*1000)
 		}
