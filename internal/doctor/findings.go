@@ -70,6 +70,9 @@ func (r *Report) aboutHost() (found []finding) {
 		if len(f.try) == 0 {
 			f.try = []string{"This host has only loopback. Connect it to a network."}
 		}
+		if !slices.ContainsFunc(r.Host.Interfaces, func(i udp.Interface) bool { return i.Use == udp.InUse || !i.IPv6 }) {
+			f.try = append(f.try, "Drop --ipv6. On Linux, members on one host need IPv4 to meet over loopback.")
+		}
 		found = append(found, f)
 	}
 	for _, w := range r.Host.Warnings {

@@ -31,7 +31,9 @@ func (w *warnings) add(what, where string, err error) {
 		w.seen = append(w.seen, warning)
 	}
 	w.mu.Unlock()
-	if fresh {
+	if fresh && where == "" {
+		w.log.Warn(what + ": " + warning.Cause)
+	} else if fresh {
 		w.log.Warn(what, "where", where, "cause", warning.Cause)
 	}
 }

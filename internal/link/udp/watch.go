@@ -56,7 +56,7 @@ func (c *Carrier) watch() {
 	}
 }
 
-var errNoSegment = errors.New("no interface is usable")
+var errNoSegment = errors.New("no interface is usable; clique doctor tells why")
 
 func untilTick() time.Duration {
 	now := time.Now()
