@@ -20,12 +20,12 @@ func (f family) other() family { return 1 - f }
 const (
 	// A new interface sends its first few datagrams in both families. After
 	// that it tries the unused family now and then, more often while alone.
-	greetings  = 6
+	greetings  = 8
 	scoutAlone = time.Second
 	scoutAmong = 30 * time.Second
 
 	twinLag     = 50 * time.Millisecond // how long to wait for anything in the other family
-	brokenAfter = 3                     // twins in a row without their other half
+	brokenAfter = 6                     // twins in a row without their other half
 )
 
 // A port is one interface. It speaks IPv4 unless somebody needs otherwise.
@@ -97,6 +97,9 @@ func (p *port) observe(now, hold time.Duration, f family, m mark, e *familyEvide
 		return
 	}
 	if e.family != f {
+		if e.streak == brokenAfter { // it was only loss; any other cause will show again
+			p.insist[e.family] = 0
+		}
 		*e = familyEvidence{family: f}
 	}
 	// Only the unused family is evidence. In the one we speak, a twin that
@@ -116,30 +119,30 @@ func (p *port) observe(now, hold time.Duration, f family, m mark, e *familyEvide
 type ports []port
 
 // attach returns the ports for segments, keeping what is known of unchanged ones.
-func (old ports) attach(segments []Segment) ports {
-	var ps ports
+func (ps ports) attach(segments []Segment) ports {
+	var next ports
 	for _, s := range segments {
 		f := ipv4
 		if s.IPv6 {
 			f = ipv6
 		}
 		i := 0
-		for i < len(ps) && (ps[i].name != s.Interface || ps[i].segments[f] != 0) {
+		for i < len(next) && (next[i].name != s.Interface || next[i].segments[f] != 0) {
 			i++
 		}
-		if i == len(ps) {
-			ps = append(ps, port{name: s.Interface, greet: greetings})
+		if i == len(next) {
+			next = append(next, port{name: s.Interface, greet: greetings})
 		}
-		ps[i].segments[f] = s.ID
+		next[i].segments[f] = s.ID
 	}
-	for i := range ps {
-		for _, p := range old {
-			if p.segments == ps[i].segments {
-				ps[i] = p
+	for i := range next {
+		for _, p := range ps {
+			if p.segments == next[i].segments {
+				next[i] = p
 			}
 		}
 	}
-	return ps
+	return next
 }
 
 // find returns the index of the port that has a segment, or -1.

@@ -75,7 +75,7 @@ func TestBrokenFamily(t *testing.T) {
 						n.run(5 * second)
 						n.add(v4, v6)
 					}
-					n.run(2 * second)
+					n.run(3 * second)
 					for range 20 {
 						n.wantOneRoom()
 						n.run(3 * second)
@@ -90,7 +90,7 @@ func TestBrokenFamily(t *testing.T) {
 					}
 					n.run(10 * second)
 					n.hears = hears
-					for range 4 { // as the protocol's probes and their answers do
+					for range brokenAfter + 1 { // as the protocol's probes and their answers do
 						n.reach(50*ms, true)
 					}
 					n.wantOneRoom()

@@ -117,7 +117,7 @@ func TestGoldenDatagrams(t *testing.T) {
 		}
 		from := Path{Addr: address(1, ownPort)}
 		packet, origin, _ := l.Receive(0, Datagram{data, from})
-		if drops := l.Stats().Drops; len(drops) > 0 {
+		if drops := l.Stats().Drops; len(drops) > 0 && name != "refusal" {
 			t.Errorf("%s: %v", name, drops)
 		}
 		if strings.HasSuffix(name, "-packet") && (string(packet) != "packet" || origin != 0x01020304) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"container/heap"
 	"encoding/binary"
+	"flag"
 	"math/rand/v2"
 	"net/netip"
 	"slices"
@@ -267,9 +268,11 @@ func (n *network) measure(d time.Duration) cost {
 	return cost{b.frames - a.frames, b.bytes - a.bytes, b.relayed - a.relayed, b.control - a.control, b.packets - a.packets}
 }
 
+var effort = flag.Int("effort", 1, "multiplies the number of seeds")
+
 func seeds(t *testing.T, count int, test func(t *testing.T, n *network)) {
 	t.Helper()
-	for seed := range uint64(count) {
+	for seed := range uint64(count * *effort) {
 		n := newNetwork(t, seed)
 		if seed%2 == 1 {
 			n.key = testKey

@@ -24,8 +24,8 @@ const (
 	// SurveyWait is the longest that a member waits before it answers a survey.
 	SurveyWait = 250 * time.Millisecond
 
-	directoryTag  tag = 0
-	maxListedName     = 1024
+	directoryTag  = tag(0)
+	maxListedName = 1024
 )
 
 // A Listing is an open room's answer to a survey. Anybody can forge one.
@@ -102,8 +102,10 @@ func (l *Link) receiveNotice(now time.Duration, t tag, d Datagram) {
 		}
 	case noticeRefusal:
 		if t|tagSealed == l.tag|tagSealed {
-			// One from a member of our own room is meant for somebody else, but no less true.
-			l.warnPassword(d.Path)
+			// A multicast one may be meant for somebody else, but is no less true.
+			if l.warnPassword(d.Path); d.Path.Segment == 0 {
+				l.drops[dropPassword]++
+			}
 		} else {
 			l.drops[dropForeign]++
 		}

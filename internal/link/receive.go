@@ -50,7 +50,9 @@ func (l *Link) unwrap(now time.Duration, d *Datagram, c *content) (f flags, from
 	// Looped-back datagrams are as many as those sent: they are not opened.
 	if t == l.tag && len(b) >= l.header && f.version() == version && f.kind() <= kindHop {
 		if from = parseStamp(b[prefixSize:]); l.sent(f.kind(), from) {
-			l.drops[dropLooped]++
+			if l.drops[dropLooped]++; d.Path.Segment == 0 {
+				l.gossip.Looped(d.Path.Addr.Addr())
+			}
 			return f, from, false
 		}
 	}

@@ -143,9 +143,9 @@ func (l *Link) volunteer(now time.Duration, c *content, sender *peer) {
 	}
 	f.held = slices.Grow(f.held, 1)[:len(f.held)+1]
 	h := &f.held[len(f.held)-1]
-	packet := append(h.packet[:0], c.packet...)
+	memory := h.packet[:0]
 	*h = heldFlood{content: *c, at: now + wait}
-	h.packet, h.frames = packet, nil
+	h.packet, h.frames = append(memory, c.packet...), nil
 	f.due = min(f.due, h.at)
 }
 

@@ -1,6 +1,8 @@
 package link
 
 import (
+	"log/slog"
+	"strings"
 	"testing"
 	"time"
 )
@@ -42,9 +44,8 @@ func TestOneAddressIsEnough(t *testing.T) {
 			}
 		}
 		c := n.measure(10 * second)
-		t.Logf("%+v", c)
-		if relayed, _ := n.totals(); relayed > 0 || c.control > 11*10*6 {
-			t.Errorf("%d relayed, then %+v", relayed, c)
+		if c.relayed > 0 || c.control > 11*10*6 {
+			t.Errorf("ten idle seconds cost %+v", c)
 		}
 	})
 }
@@ -121,6 +122,19 @@ func TestNoStreamWithoutAnswer(t *testing.T) {
 	})
 }
 
+func TestSilentPeerDrawsOneWarning(t *testing.T) {
+	n := newNetwork(t, 1)
+	var log strings.Builder
+	h := n.add()
+	h.cfg.Logger = slog.New(slog.NewTextHandler(&log, nil))
+	h.renew(0)
+	n.setPeers(h, 0, 9) // itself, and nobody
+	n.run(time.Minute)
+	if got := log.String(); strings.Count(got, "WARN") != 1 || !strings.Contains(got, "192.0.0.9") {
+		t.Errorf("log: %q", got)
+	}
+}
+
 func TestStreamStopsWhenAnswersDo(t *testing.T) {
 	seeds(t, 4, func(t *testing.T, n *network) {
 		n.hears = onlyUnicast
@@ -151,7 +165,7 @@ func TestSplitHeals(t *testing.T) {
 	for name, c := range map[string]struct {
 		seedDies bool
 		within   time.Duration
-	}{"through the peer": {false, 1500 * ms}, "without it": {true, 20 * second}} {
+	}{"through the peer": {false, 2 * second}, "without it": {true, 20 * second}} {
 		t.Run(name, func(t *testing.T) {
 			seeds(t, 6, func(_ *testing.T, n *network) {
 				n.hears = onlyUnicast

@@ -20,6 +20,7 @@ type contact struct {
 	misses int           // probes in a row that it lived through but did not answer
 
 	wants   bool // our multicast does not reach it
+	asked   bool // we last told it that its multicast does not reach us
 	streams bool // it sends us its datagrams by unicast
 }
 
@@ -57,8 +58,10 @@ func (g *Gossip) appendGreeting(now time.Duration, b []byte, k frame.Kind, t tok
 	if !g.hearsMulticast(now, to) {
 		flags |= flagWants
 	}
-	if c := g.byNode[to]; c != nil && c.wants {
-		flags |= flagStreams
+	if c := g.byNode[to]; c != nil {
+		if c.asked = flags&flagWants != 0; c.wants {
+			flags |= flagStreams
+		}
 	}
 	if !g.synced {
 		flags |= flagUnsynced
@@ -199,10 +202,10 @@ func (g *Gossip) reviewContacts(now time.Duration) {
 	for _, c := range slices.Clone(g.contacts) {
 		silence := g.silentFor(now, c.node)
 		silent := silence >= g.cfg.FailAfter*4/7
-		switch {
+		switch hears := g.hearsMulticast(now, c.node); {
 		case silent && g.set.live(c.node) == nil, silence > 3*g.cfg.FailAfter:
 			g.drop(now, c)
-		case silent, c.streams == g.hearsMulticast(now, c.node):
+		case silent, c.streams == hears, c.asked == hears:
 			g.ping(now, c.node, c.addr)
 		}
 	}

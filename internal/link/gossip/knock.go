@@ -43,10 +43,21 @@ func (g *Gossip) SetSeeds(now time.Duration, addrs []netip.AddrPort) {
 	}
 }
 
+// Looped says that our own unicast came back from ip. A seed there is this
+// host, and its silence is no cause for a warning.
+func (g *Gossip) Looped(ip netip.Addr) {
+	for i := range g.seeds {
+		s := &g.seeds[i]
+		s.warned = s.warned || s.addr.Addr() == ip
+	}
+}
+
 func (g *Gossip) seedAnswered(now time.Duration, node uint32, t token) bool {
 	for i := range g.seeds {
 		if s := &g.seeds[i]; s.knocks > 0 && g.sentTo(now, t, s.addr) {
-			s.node, s.answered = node, true
+			// It is there, so try again soon should the rest of the handshake be lost.
+			s.node, s.answered, s.knockAt = node, true, min(s.knockAt, now+g.round/2)
+			g.knockAt = min(g.knockAt, s.knockAt)
 			return true
 		}
 	}
