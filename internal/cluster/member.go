@@ -37,6 +37,7 @@ type Member struct {
 	view   check.View
 	fate   fate
 	sentAt sendTimes
+	echoed uint64 // its own latest message that it has printed
 	stderr []byte // its end
 }
 
@@ -103,6 +104,13 @@ func (m *Member) View() check.View {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.view
+}
+
+// Progress returns how many messages the member was given, and how many of those it has delivered.
+func (m *Member) Progress() (sent, echoed uint64) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.sentAt.count(), m.echoed
 }
 
 // Ended reports whether the process has ended.

@@ -130,6 +130,11 @@ func (m *Member) deliver(ev *event) error {
 		m.log.printf(m, "got damaged from %s: %.4096q", from.Name, ev.Text)
 	}
 	m.c.checker.Deliver(m.Name, check.Message{From: from.Name, N: n, View: ev.View, Total: from.total, Corrupt: !intact})
+	if from == m {
+		m.mu.Lock()
+		m.echoed = n
+		m.mu.Unlock()
+	}
 	if m.c.cfg.OnDeliver != nil && intact {
 		m.c.cfg.OnDeliver(m, from, from.age(n))
 	}

@@ -23,6 +23,8 @@ func (s *sendTimes) add(t time.Duration) {
 	}
 }
 
+func (s *sendTimes) count() uint64 { return s.forgotten + uint64(len(s.at)) }
+
 func (s *sendTimes) shrink() { s.keep(timedSendsEnded) }
 
 func (s *sendTimes) keep(n int) {

@@ -52,8 +52,10 @@ func (c *Config) Validate() error {
 	switch {
 	case c.Nodes < 2 || c.Nodes > clique.MaxMembers:
 		return fmt.Errorf("--nodes must be from 2 to %d, not %d", clique.MaxMembers, c.Nodes)
-	case c.Duration <= 0 || c.Settle <= 0:
-		return errors.New("--duration and --settle must be above zero")
+	case c.Duration <= 0:
+		return errors.New("--duration must be above zero")
+	case c.Settle < 10*time.Second:
+		return errors.New("--settle must be at least 10s, for a healthy group may need that long")
 	case !knownTopology:
 		return fmt.Errorf("--topology must be full, chain or grid, not %q", c.Topology)
 	case c.Unicast && c.Topology != "full":

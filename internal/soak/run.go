@@ -20,9 +20,7 @@ const (
 	// patience is how long the group gets to recover while loss and traffic go on.
 	// Only then do they stop, and Config.Settle begins.
 	patience = 20 * time.Second
-	// quiet is how long one view must last before the faults count as over.
-	quiet = 2 * time.Second
-	// rest is the time from there to the next round.
+	// rest is the time from regrouping to the next round.
 	rest = time.Second
 )
 
@@ -105,32 +103,6 @@ func (r *run) start(host int) (err error) {
 	defer r.mu.Unlock()
 	r.members[host], err = r.cluster.Start(host, opt)
 	return err
-}
-
-// regroup waits for one lasting view of everybody, and from then demands Stability.
-func (r *run) regroup(ctx context.Context) error {
-	began := time.Now()
-	var view string
-	var since time.Time
-	err := r.eventually(ctx, func() error {
-		if err := cluster.OneView(r.members...); err != nil {
-			return &check.Violation{Guarantee: check.Liveness, Detail: err.Error()}
-		}
-		if id := r.members[0].View().ID; id != view {
-			view, since = id, time.Now()
-		}
-		if time.Since(since) < quiet {
-			return &check.Violation{Guarantee: check.Liveness, Detail: "the view never stops changing"}
-		}
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	r.record.recovered(began, since)
-	r.note("one view of %d after %s", len(r.members), duration(since.Sub(began)))
-	r.keepAllBut(nil)
-	return nil
 }
 
 // eventually waits for something that is promised only once faults stop. If it

@@ -72,7 +72,7 @@ func TestFaultsAndTheirVictims(t *testing.T) {
 
 func TestValidate(t *testing.T) {
 	valid := Config{
-		Nodes: 4, Duration: time.Second, Settle: time.Second, Faults: []string{"all"},
+		Nodes: 4, Duration: time.Second, Settle: time.Minute, Faults: []string{"all"},
 		Topology: "full", Order: "causal", Size: 100, Bandwidth: "1.5Mbit/s",
 	}
 	if err := valid.Validate(); err != nil || valid.network().Rate != 1.5e6 {
