@@ -22,7 +22,7 @@ const (
 //
 // Every member must keep calling Recv: the slowest reader paces the group.
 func (g *Group) Recv(ctx context.Context) (Event, error) {
-	for stopped := false; ; {
+	for stopped := error(nil); ; {
 		ev, credit := g.inbox.pop(g.stalled.Load())
 		if credit {
 			g.requestStep()
@@ -30,24 +30,30 @@ func (g *Group) Recv(ctx context.Context) (Event, error) {
 		switch {
 		case ev != nil:
 			return ev, nil
-		case stopped:
-			return nil, ErrClosed
-		}
-		select {
-		case <-g.done:
-			stopped = true
-			continue
-		default:
+		case stopped != nil:
+			return nil, stopped
 		}
 		g.inbox.waiting.Add(1)
 		select {
 		case <-g.inbox.ready:
 		case <-g.done:
+			stopped = ErrClosed
 		case <-ctx.Done():
-			g.inbox.waiting.Add(-1)
-			return nil, ctx.Err()
+			stopped = ctx.Err()
+			if g.isDone() {
+				stopped = ErrClosed
+			}
 		}
 		g.inbox.waiting.Add(-1)
+	}
+}
+
+func (g *Group) isDone() bool {
+	select {
+	case <-g.done:
+		return true
+	default:
+		return false
 	}
 }
 

@@ -21,11 +21,18 @@ type offer struct {
 	witnesses wire.Set // members of the current view that have installed it
 }
 
-func (m *Membership) onInstall(now time.Duration, h wire.Header, in wire.Install) {
-	if in.View == m.view.ID {
-		m.installed.overheard(now, m.retryInterval())
-		return
+// receiveInstall spares itself the repeats, which are long in a large view.
+func (m *Membership) receiveInstall(now time.Duration, h wire.Header, f wire.Frame) bool {
+	switch id := wire.Digest(f.Body); {
+	case id == m.view.ID:
+		m.installed.overheard(now, m.retryInterval(), m.cfg.FailAfter/12)
+	case !slices.ContainsFunc(m.flush.offers, func(o offer) bool { return o.install.View == id }):
+		return handle(m, now, h, f, wire.ParseInstall, (*Membership).onInstall)
 	}
+	return true
+}
+
+func (m *Membership) onInstall(now time.Duration, h wire.Header, in wire.Install) {
 	at := slices.IndexFunc(in.Parts, func(p wire.Part) bool { return p.View == m.view.ID })
 	switch {
 	case at < 0:
@@ -178,7 +185,7 @@ type installed struct {
 	until      time.Duration
 	repeatAt   time.Duration
 	quietUntil time.Duration
-	repeats    int
+	repeats    int // by anybody
 }
 
 // epochOf returns the epoch of the view that a member came from.
@@ -191,8 +198,9 @@ func (in *installed) epochOf(member int) uint64 {
 	return 0
 }
 
-func (in *installed) overheard(now, interval time.Duration) {
-	in.repeatAt, in.quietUntil = timer.Never, now+interval
+func (in *installed) overheard(now, interval, longest time.Duration) {
+	in.repeats++
+	in.repeatAt, in.quietUntil = timer.Never, now+min(interval*time.Duration(in.repeats), max(longest, interval))
 }
 
 // onStraggler takes a REPORT or JOIN from another view, whose sender may be waiting for our INSTALL.
@@ -209,9 +217,9 @@ func (m *Membership) repeatInstall(now time.Duration) {
 	if in := &m.installed; m.due(now, in.repeatAt) {
 		m.cfg.Marks.Hit(mark.InstallRepeated)
 		in.Put(m.cfg.Out)
-		if in.repeats++; in.repeats > 2 {
+		if in.repeats > 2 {
 			m.cfg.Out.Flood()
 		}
-		in.overheard(now, m.retryInterval())
+		in.overheard(now, m.retryInterval(), m.cfg.FailAfter/12)
 	}
 }

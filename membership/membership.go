@@ -117,7 +117,7 @@ func (m *Membership) Receive(now time.Duration, h wire.Header, fresh bool, f wir
 	case wire.KindReport:
 		return handle(m, now, h, f, wire.ParseReport, (*Membership).onReport)
 	case wire.KindInstall:
-		return handle(m, now, h, f, wire.ParseInstall, (*Membership).onInstall)
+		return m.receiveInstall(now, h, f)
 	default:
 		return true
 	}
@@ -140,7 +140,7 @@ func (m *Membership) receiveForeign(now time.Duration, h wire.Header, f wire.Fra
 		m.onStraggler(now, h)
 		return true
 	case wire.KindInstall:
-		return handle(m, now, h, f, wire.ParseInstall, (*Membership).onInstall)
+		return m.receiveInstall(now, h, f)
 	default:
 		return true
 	}

@@ -12,10 +12,10 @@ func (c *Cache) Request(now time.Duration, req wire.RepairRequest) {
 	switch {
 	case req.Origin != c.cfg.Self:
 		c.suppress(now, req)
-		if req.Anyone {
+		if req.Helpers > 0 && c.cfg.Rand.IntN(c.cfg.Members) < req.Helpers {
 			c.owe(now, req, now+timer.Upto(c.cfg.Rand, c.spread(req.Origin)))
 		}
-	case c.cfg.Path.Scarce() && !req.Anyone:
+	case c.cfg.Path.Scarce() && req.Helpers == 0:
 		c.oweBlocks(now, req)
 	default:
 		c.owe(now, req, now)

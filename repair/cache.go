@@ -195,5 +195,5 @@ func (c *Cache) wake(at time.Duration) { c.earliest = min(c.earliest, at) }
 // first request or answer to silence the rest.
 func (c *Cache) spread(origin int) time.Duration {
 	roundTrip := max(c.cfg.Path.RoundTrip(origin), 500*time.Microsecond)
-	return min(roundTrip*time.Duration(c.cfg.Members-1)/3, roundTrip+200*time.Millisecond)
+	return min(roundTrip*time.Duration(c.cfg.Members-2)/5, 3*roundTrip+200*time.Millisecond)
 }

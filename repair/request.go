@@ -12,20 +12,24 @@ const (
 	longestRetry  = time.Second
 	patientTries  = 4 // before the retries back off
 	originAtLeast = 2 // tries that go to the origin alone
-	originAtMost  = 6 // even if we hear it
+	firstHelpers  = 6
+	hopelessTries = 10 // so that a long round trip alone is not being stuck
+	originAtMost  = 6  // even if we hear it
 )
 
 // A request is the state of asking for one stream's missing packets.
 type request struct {
 	at        time.Duration // of the next try
-	lastAt    time.Duration
+	lastAt    time.Duration // of the last, ours or another's
+	known     uint64        // packets known to exist then
 	tries     int           // since the last progress
+	helpers   int           // asked for in the last of those
 	seen      uint32        // the origin's serial at the first of those
 	since     time.Duration // the last progress, or the start of the gap
 	elsewhere uint64        // packets that somebody other than the origin has
 }
 
-func (r *request) progress(now time.Duration) { r.tries, r.since = 0, now }
+func (r *request) progress(now time.Duration) { r.tries, r.helpers, r.since = 0, 0, now }
 
 // Expect notes that holder has the first n packets of an origin.
 func (c *Cache) Expect(now time.Duration, holder, origin int, n uint64) {
@@ -67,7 +71,7 @@ func (c *Cache) Fetch(now time.Duration, cut []uint64) bool {
 func (c *Cache) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
 	for origin := range c.gapped.All() {
 		switch s := &c.streams[origin]; {
-		case s.request.since >= since:
+		case s.request.since >= since || s.request.tries < hopelessTries:
 		case s.request.elsewhere > s.whole:
 			elsewhere.Add(origin)
 		default:
@@ -80,8 +84,9 @@ func (c *Cache) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
 // Remind lets the origins' missing packets be asked for in a packet that goes out anyway.
 func (c *Cache) Remind(now time.Duration, origins wire.Set, out *wire.Packer) {
 	for origin := range origins.And(c.gapped).All() {
-		if c.streams[origin].request.lastAt < now {
-			c.ask(now, origin, false, out)
+		s := &c.streams[origin]
+		if r := &s.request; r.lastAt < now && (r.known < s.known || now > r.lastAt+c.cfg.Path.RoundTrip(origin)) {
+			c.ask(now, origin, 0, out)
 		}
 	}
 }
@@ -94,21 +99,23 @@ func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 			r.seen = seen
 		}
 		silent := r.tries >= originAtLeast && seen == r.seen
-		r.tries++
-		c.ask(now, origin, silent || r.tries > originAtMost || c.fetching, out)
+		if r.tries++; silent || r.tries > originAtMost || c.fetching {
+			// Few at first, since in a large view most may have it, but soon all, since only one may.
+			r.helpers = min(max(3*r.helpers, firstHelpers), wire.MaxMembers)
+		}
+		c.ask(now, origin, r.helpers, out)
 	}
 	c.wake(r.at)
 }
 
-func (c *Cache) ask(now time.Duration, origin int, anyone bool, out *wire.Packer) {
+func (c *Cache) ask(now time.Duration, origin int, helpers int, out *wire.Packer) {
 	s := &c.streams[origin]
 	c.ranges.Reset()
 	for from, to := s.nextGap(s.whole); from < to && c.ranges.Size() < maxRanges; from, to = s.nextGap(to) {
 		c.ranges.Append(from, to)
 	}
-	wire.RepairRequest{Origin: origin, Anyone: anyone, Seen: c.cfg.Path.Seen(origin), Missing: c.ranges}.Put(out)
+	wire.RepairRequest{Origin: origin, Helpers: helpers, Seen: c.cfg.Path.Seen(origin), Missing: c.ranges}.Put(out)
 	c.cfg.Counts.Asked++
-	s.request.lastAt = now
 	c.awaitAnswer(now, origin)
 }
 
@@ -126,6 +133,7 @@ func (s *stream) wants(seq uint64) bool { return s.at(seq) == nil && !s.coveredB
 
 func (c *Cache) awaitAnswer(now time.Duration, origin int) {
 	r := &c.streams[origin].request
+	r.lastAt, r.known = now, c.streams[origin].known
 	roundTrip := c.cfg.Path.RoundTrip(origin)
 	wait := roundTrip + time.Millisecond
 	if r.tries > originAtLeast {
@@ -139,7 +147,7 @@ func (c *Cache) awaitAnswer(now time.Duration, origin int) {
 // suppress holds our request back if another member's asks for all that we would.
 func (c *Cache) suppress(now time.Duration, theirs wire.RepairRequest) {
 	s := &c.streams[theirs.Origin]
-	if !c.gapped.Has(theirs.Origin) || !theirs.Anyone && (s.request.tries >= originAtLeast || c.fetching) {
+	if !c.gapped.Has(theirs.Origin) || theirs.Helpers < max(s.request.helpers, 1) && (s.request.tries >= originAtLeast || c.fetching) {
 		return
 	}
 	mine, _ := s.nextGap(s.whole)
@@ -154,7 +162,7 @@ func (c *Cache) suppress(now time.Duration, theirs wire.RepairRequest) {
 	}
 	if mine >= s.horizon() {
 		c.cfg.Counts.Suppressed++
-		s.request.tries++
+		s.request.tries, s.request.helpers = s.request.tries+1, theirs.Helpers
 		c.awaitAnswer(now, theirs.Origin)
 	}
 }

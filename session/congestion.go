@@ -18,7 +18,7 @@ const (
 	maxHistory    = 2 * wire.MaxWindow
 )
 
-// A sending is one packet that carried data or a probe.
+// A sending is one packet that carried data, a probe or an ACK.
 type sending struct {
 	serial uint32
 	at     time.Duration
@@ -28,6 +28,7 @@ type sending struct {
 type congestion struct {
 	packet    int
 	window    int    // bytes
+	floor     int    // bytes
 	ceiling   int    // what the readers' sockets can hold
 	total     uint64 // bytes sent
 	passed    uint64 // of those, the bytes that have reached or missed every reader
@@ -40,8 +41,11 @@ type congestion struct {
 	roundBytes, roundPackets int
 }
 
-func newCongestion(packet int) congestion {
-	return congestion{packet: packet, window: initialWindow * packet, ceiling: initialWindow * packet}
+// share divides the packets that may be in flight before anything is known, or however bad it is.
+func share(senders, most int) int { return min(max(64/senders, 2), most) }
+
+func newCongestion(packet, members int) congestion {
+	return congestion{packet: packet, window: share(members, initialWindow) * packet, ceiling: initialWindow * packet}
 }
 
 func (c *congestion) packets() int { return min(c.window, c.ceiling) / c.packet }
@@ -93,7 +97,9 @@ func (c *congestion) lookup(serial uint32) (sending, bool) {
 }
 
 // update takes the state of the slowest reader.
-func (c *congestion) update(passed uint64, flight int, queued time.Duration) {
+func (c *congestion) update(passed uint64, flight, floor int, queued time.Duration) {
+	c.floor = floor * c.packet
+	c.window = max(c.window, c.floor)
 	c.ceiling = max(flight, minWindow) * c.packet
 	gained := int(min(passed-c.passed, uint64(c.window)))
 	c.passed = passed
@@ -101,7 +107,7 @@ func (c *congestion) update(passed uint64, flight int, queued time.Duration) {
 		c.oldest++
 	}
 	switch {
-	case !c.limited || c.window >= c.ceiling:
+	case !c.limited || c.window >= c.ceiling || queued > targetDelay:
 	case queued < targetDelay/2 && c.recovered == 0:
 		c.window += gained
 	case queued < targetDelay/4:
@@ -117,6 +123,6 @@ func (c *congestion) shrink(total uint64) bool {
 		return false
 	}
 	c.recovered = c.total
-	c.window = max(min(c.window, c.ceiling)*3/4, minWindow*c.packet)
+	c.window = max(min(c.window, c.ceiling)*3/4, c.floor)
 	return true
 }

@@ -90,6 +90,16 @@ func (s *Session) Review(origin int) {
 	}
 }
 
+// ackDelay lets the ACKs for many senders share a datagram. Their number grows
+// with members times senders, and in a small view they do not wait at all.
+func (s *Session) ackDelay() time.Duration {
+	senders := s.senderCount()
+	if pairs := senders * len(s.senders); senders > 2 && pairs > 32 {
+		return min(time.Duration(pairs)*50*time.Microsecond, 200*time.Millisecond)
+	}
+	return 0
+}
+
 // AcknowledgeAll acknowledges every stream that is not known to be stable.
 func (s *Session) AcknowledgeAll(out *wire.Packer) { s.recap(s.unstable(), out) }
 

@@ -67,7 +67,10 @@ func (s *Session) settle() {
 	if roundTrip > 0 {
 		s.roundTrip = roundTrip
 	}
-	s.congestion.update(passed, flight, queued)
+	// Each round draws an ACK from every reader, so in a large view a small window
+	// would fill the channel with those.
+	n, senders := len(s.readers), s.senderCount()
+	s.congestion.update(passed, flight, max(n*min(n, 32)/8/senders, share(senders, minWindow)), queued)
 }
 
 // Next is how many packets this member has sequenced.
@@ -102,7 +105,9 @@ func (s *Session) Sent(now time.Duration, out *wire.Packer, bytes int) {
 }
 
 // Burst is how many packets may answer one request for repair.
-func (s *Session) Burst() int { return max(s.congestion.packets()/2, initialWindow) }
+func (s *Session) Burst() int {
+	return max(s.congestion.packets()/2, share(s.senderCount(), initialWindow))
+}
 
 // Scarce reports whether a slow link, shared by several readers, limits our sending.
 func (s *Session) Scarce() bool {
@@ -118,7 +123,7 @@ func (s *Session) probeLaggards(now time.Duration, waiting bool, out *wire.Packe
 		return
 	}
 	s.settle()
-	if wait := s.roundTrip + time.Millisecond; !s.poll.Running() {
+	if wait := s.roundTrip + s.ackDelay() + time.Millisecond; !s.poll.Running() {
 		s.poll.Start(now+wait, wait, longestPoll)
 	}
 	if s.poll.Fire(now) {

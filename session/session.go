@@ -13,8 +13,6 @@ import (
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
-const timingAcks = 2
-
 // Config connects a Session to one view.
 type Config struct {
 	View       wire.View
@@ -44,6 +42,7 @@ type Session struct {
 	readers []reader // how each member stands with ours
 
 	ackDue         wire.Set
+	ackAt          time.Duration
 	floodAcks      bool
 	active, recent wire.Set // who has sent data in this keep-alive period, and in the last
 	loss           lossRate
@@ -70,9 +69,11 @@ func New(now time.Duration, cfg Config) *Session {
 		senders:     make([]sender, n),
 		readers:     make([]reader, n),
 		stale:       true,
-		congestion:  newCongestion(cfg.PacketSize),
+		congestion:  newCongestion(cfg.PacketSize, n),
+		timed:       cfg.View.Self,
 		roundTrip:   cfg.RoundTrip,
 		keepAliveAt: now,
+		ackAt:       timer.Never,
 		tail:        tail{at: timer.Never},
 	}
 	for i := range n {
@@ -94,8 +95,10 @@ func initialCredit(cfg Config) uint64 {
 
 // Window is how many unstable packets a sender may have. Those who send share the budget.
 func (s *Session) Window() int {
-	return min(max(s.cfg.Budget/max(s.active.Or(s.recent).Len(), 2), 1), wire.MaxWindow)
+	return min(max(s.cfg.Budget/max(s.senderCount(), 2), 1), wire.MaxWindow)
 }
+
+func (s *Session) senderCount() int { return max(s.active.Or(s.recent).Len(), 1) }
 
 // Active notes that a member is sending data.
 func (s *Session) Active(member int) { s.active.Add(member) }
@@ -126,9 +129,18 @@ func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, ke
 		s.announceTail(now, out)
 	}
 	s.Summarize(out)
-	acked, s.ackDue = s.ackDue, wire.Set{}
+	if !s.ackDue.Empty() && s.ackAt == timer.Never {
+		s.ackAt = now + s.ackDelay()
+	}
+	if now < s.ackAt && !keepAlive && !s.floodAcks {
+		return acked, keepAlive
+	}
+	acked, s.ackDue, s.ackAt = s.ackDue, wire.Set{}, timer.Never
 	for origin := range acked.All() {
 		s.acknowledge(now, origin, out)
+	}
+	if !acked.Empty() {
+		s.congestion.sent(now, out.Serial(), 0, 0) // any packet may be the one that an ACK times
 	}
 	if s.floodAcks {
 		out.Flood()
@@ -144,25 +156,22 @@ func (s *Session) End(now time.Duration, waiting bool, out *wire.Packer) time.Du
 	if out.Open() && now >= s.keepAliveAt-s.cfg.KeepAlive/4 {
 		s.keepAliveAt = now // let it ride
 	}
-	if !s.ackDue.Empty() || now >= s.keepAliveAt {
-		return now
-	}
-	return min(s.keepAliveAt, s.tail.at, s.poll.Deadline())
+	return min(s.keepAliveAt, s.ackAt, s.tail.at, s.poll.Deadline())
 }
 
 func (s *Session) keepAlive(now time.Duration, out *wire.Packer) {
 	s.keepAliveAt = now + s.cfg.KeepAlive - timer.Upto(s.cfg.Rand, s.cfg.KeepAlive/16)
 	s.recent, s.active = s.active, wire.Set{}
 	wire.Hello{Incarnation: s.cfg.View.Members[s.cfg.View.Self].Incarnation, Epoch: s.cfg.View.Epoch}.Put(out)
-	// A few full ACKs, taking turns, keep the senders' round trips up to date.
-	unstable := s.unstable()
-	for range min(unstable.Len(), timingAcks) {
-		if s.timed = unstable.Minus(wire.Everyone(s.timed + 1)).First(); s.timed < 0 {
-			s.timed = unstable.First()
+	// One full ACK, for each member in turn, times the path while it is idle.
+	// A first sample taken behind a queue would hide that queue for good.
+	if !s.others.Empty() {
+		if s.timed = s.others.Minus(wire.Everyone(s.timed + 1)).First(); s.timed < 0 {
+			s.timed = s.others.First()
 		}
 		s.ackDue.Add(s.timed)
 	}
-	s.recap(unstable.Minus(s.ackDue), out)
+	s.recap(s.unstable().Minus(s.ackDue), out)
 }
 
 // recap puts a summary that acknowledges the given origins. Acknowledgements

@@ -8,7 +8,7 @@ import (
 
 var (
 	plainFaults = []func(*plan){crash, restart, leave, pause, stall, split, cutOneWay, deafen, mute, flap, blackHole, loseKind}
-	allFaults   = append([]func(*plan){ambush, ambush, ambush}, plainFaults...)
+	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake}, plainFaults...)
 
 	viewChangeKinds = []wire.Kind{
 		wire.KindFA, wire.KindPropose, wire.KindReport, wire.KindInstall, wire.KindBye,
@@ -61,6 +61,10 @@ func stall(p *plan) {
 		m.ReadEvery(20 * ms)
 	} else {
 		m.StopReading()
+	}
+	if p.Budget <= 32 { // enough to use up the credit
+		pick(p.World, p.Members...).Send(p.Budget*1200, Options{})
+		p.later(p.FailAfter/4, p.talk)
 	}
 	p.later(p.length()+p.StallAfter, func() { m.ReadEvery(0) })
 }
@@ -155,6 +159,33 @@ func ambush(p *plan) {
 		}
 	}
 	p.provokeViewChange()
+}
+
+// overtake has a leader start a new ballot after some have installed the last:
+// it misses the INSTALL of a merge, and meanwhile one of its view says BYE.
+func overtake(p *plan) {
+	if p.hops > 1 || p.culprit != nil {
+		ambush(p)
+		return
+	}
+	var newcomers []*Member
+	for range 3 {
+		newcomers = append(newcomers, p.start(p.Host(hostName(len(p.World.hosts)))))
+	}
+	p.Split(newcomers...)
+	p.later(time.Second, p.Heal)
+	p.Net.Watch = func(d *Datagram) {
+		members := d.From.View().Members
+		if !d.Has(wire.KindJoin) || len(members) < 3 {
+			return
+		}
+		leader, quitter := d.From, members[len(members)-1]
+		p.Logf("%s and %s miss the INSTALL, and the latter gives up", leader.Name, quitter.Name)
+		p.Net.Watch = nil
+		p.Net.Drop = func(d *Datagram, to *Member) bool { return d.Has(wire.KindInstall) && (to == leader || to == quitter) }
+		p.later(p.Upto(200*ms), quitter.Abandon)
+		p.later(300*ms, func() { p.Net.Drop = nil })
+	}
 }
 
 // provokeViewChange has a newcomer arrive amid traffic, and perhaps leave again.

@@ -220,8 +220,7 @@ func TestLeaverIsRepairedByAnother(t *testing.T) {
 			a.Send(1000, Options{})
 		}
 		w.Run(10 * ms)
-		a.Stack.Abandon(a.now()) // as when the context of Leave ends
-		a.Leave()
+		a.Abandon()
 		if !w.Until(time.Second, func() bool { return len(b.View().Members) == 2 }) || len(c.View().Members) != 3 || c.Delivered > 0 {
 			t.Fatalf("b is in %v and c in %v", Names(b.View().Members), Names(c.View().Members))
 		}

@@ -98,6 +98,12 @@ func (m *Member) Leave() {
 	m.step()
 }
 
+// Abandon says BYE at once, as Leave does when its context ends.
+func (m *Member) Abandon() {
+	m.Stack.Abandon(m.now())
+	m.Leave()
+}
+
 // Pause stops the whole process for a while.
 func (m *Member) Pause(d time.Duration) {
 	if m.paused {

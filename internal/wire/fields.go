@@ -96,7 +96,7 @@ func (r *reader) numbers() []uint64 {
 // with nothing that could move a cursor or reverse a line.
 func ValidName(s string) bool {
 	for _, c := range s {
-		if unicode.IsControl(c) || unicode.In(c, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
+		if unicode.IsControl(c) || c > unicode.MaxLatin1 && unicode.In(c, unicode.Bidi_Control, unicode.Zl, unicode.Zp) {
 			return false
 		}
 	}

@@ -121,20 +121,20 @@ func ParseProbe(b []byte) (Probe, bool) {
 // RepairRequest asks for packets of one origin.
 type RepairRequest struct {
 	Origin  int
-	Anyone  bool   // the origin has not answered, so any holder should
+	Helpers int    // about how many members beside the origin should answer, if they can
 	Seen    uint32 // the latest serial heard from the origin: what it sent before is not in flight
 	Missing Ranges
 }
 
 // Put adds the frame to a packet.
 func (f RepairRequest) Put(p *Packer) {
-	p.end(KindRepairRequest, p.begin().index(f.Origin).flag(f.Anyone).u32(f.Seen).bytes(f.Missing.b))
+	p.end(KindRepairRequest, p.begin().index(f.Origin).count(f.Helpers).u32(f.Seen).bytes(f.Missing.b))
 }
 
 // ParseRepairRequest decodes a REPAIR_REQUEST frame.
 func ParseRepairRequest(b []byte) (RepairRequest, bool) {
 	r := reader{b: b}
-	return RepairRequest{r.index(), r.flag(), r.u32(), r.ranges()}, r.ok()
+	return RepairRequest{r.index(), r.count(MaxMembers), r.u32(), r.ranges()}, r.ok()
 }
 
 // ParityOverhead is how much longer the body of a PARITY frame may be than the DATA that it covers.

@@ -124,7 +124,7 @@ func samples() []putter {
 		Session{Next: 301, Stable: 290, RoundTrip: 1500 * time.Microsecond, Congested: true, Accepted: Vector{}.Append(1, 17)},
 		Ack{Origin: 1, Accepted: 17, Credit: 1536, Flight: 64, Seen: 0x01020304, Held: 20 * time.Millisecond},
 		Probe{Members: Set{0b1000000010}, Indirect: true},
-		RepairRequest{Origin: 3, Anyone: true, Seen: 99, Missing: missing},
+		RepairRequest{Origin: 3, Helpers: 4, Seen: 99, Missing: missing},
 		Parity{Block: 4, Index: 1, Shard: []byte{1, 2, 3}},
 		WhoisRequest{ID: 0xc1c2c3c4, Claim: true},
 		WhoisReply{ID: 0xc1c2c3c4, Member: bo},
