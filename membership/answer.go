@@ -73,6 +73,7 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 			heardAt: now, sendAt: timer.Never, sentAt: now - callInterval,
 		})
 	}
+	m.startRollCall(now)
 	a := &m.answers[at]
 	a.sendAt = min(a.sendAt, max(now, a.sentAt+callInterval/2)+timer.Upto(m.cfg.Rand, 4*time.Millisecond))
 	m.wake(a.sendAt)
@@ -91,7 +92,7 @@ func (m *Membership) deferUntil(r rank) (until time.Duration) {
 func (m *Membership) sendAnswers(now time.Duration) {
 	for i := range m.answers {
 		a := &m.answers[i]
-		if !m.due(now, a.sendAt) {
+		if !m.due(now, a.sendAt) || !m.absent().Empty() {
 			continue
 		}
 		a.sendAt, a.sentAt = timer.Never, now

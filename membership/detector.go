@@ -13,14 +13,17 @@ const directProbes = 3 // before the others are asked to pass probes on
 // A detector holds this member's opinion of the others. An opinion is only a
 // vote, and is withdrawn when its cause goes away.
 type detector struct {
-	heard  []time.Duration
-	silent wire.Set // being probed
-	gone   wire.Set // seen in a view from which there is no way to ours
-	quit   wire.Set // said BYE
-	left   wire.Set // of those, for good
+	heard   []time.Duration
+	shown   wire.Set // heard at all
+	silent  wire.Set // being probed
+	awaited wire.Set // in a roll call
+	gone    wire.Set // seen in a view from which there is no way to ours
+	quit    wire.Set // said BYE
+	left    wire.Set // of those, for good
 
 	probeAt time.Duration
 	probes  int
+	sought  int // indirect probes for us
 
 	suspects  wire.Set
 	convicted wire.Set
@@ -40,7 +43,8 @@ func newDetector(now time.Duration, members int) detector {
 func (m *Membership) hear(now time.Duration, member int) {
 	d := &m.detector
 	d.heard[member] = now
-	if d.silent.Has(member) {
+	d.shown.Add(member)
+	if d.silent.Has(member) || d.awaited.Has(member) {
 		m.wake(now)
 	}
 }
@@ -102,6 +106,9 @@ func (m *Membership) awaitProbe(now time.Duration, hopeless bool) {
 // onProbe lets another member's probe stand for ours, since the answer is multicast.
 func (m *Membership) onProbe(now time.Duration, _ wire.Header, f wire.Probe) {
 	d := &m.detector
+	if f.Indirect && f.Members.Has(m.view.Self) {
+		d.sought++
+	}
 	if !d.silent.Empty() && d.silent.Minus(f.Members).Empty() && (f.Indirect || d.probes < directProbes) {
 		m.awaitProbe(now, d.silent.Minus(d.suspects).Empty())
 	}
@@ -121,6 +128,7 @@ func (m *Membership) onHello(now time.Duration, h wire.Header, f wire.Hello) {
 	case f.Epoch > m.view.Epoch || f.Epoch > m.installed.epochOf(i):
 		// Epochs only rise, so this is no late duplicate from before our view.
 		m.detector.gone.Add(i)
+		m.wantedUntil = now + m.cfg.FailAfter/2
 		m.wake(now)
 	}
 }

@@ -7,7 +7,8 @@ import (
 )
 
 const (
-	freeStrikes = 2
+	poorLoss    = 0.4
+	freeStrikes = 1
 	maxStrikes  = freeStrikes + 3
 )
 
@@ -20,15 +21,17 @@ type flapping struct {
 	doubtUntil time.Duration // no accusing
 }
 
-// observe counts a strike if this member has lost most of a view soon after a merge.
-func (f *flapping) observe(now time.Duration, v *wire.View, failAfter time.Duration) {
+// observe counts a strike if this member has lost most of a view soon after a
+// merge, over a poor link. A link that is either good or gone earns none, so a
+// clean split always heals at once.
+func (f *flapping) observe(now time.Duration, v *wire.View, poor bool, failAfter time.Duration) {
 	failed := 0
 	for _, d := range v.Departed {
 		if !d.Left {
 			failed++
 		}
 	}
-	if failed >= v.Together.Len() {
+	if poor && failed >= v.Together.Len() {
 		if now > f.joinedAt+8*failAfter {
 			f.strikes = 0
 		}
@@ -39,6 +42,13 @@ func (f *flapping) observe(now time.Duration, v *wire.View, failAfter time.Durat
 	if v.Together.Len() < len(v.Members) {
 		f.joinedAt = now
 	}
+}
+
+// poorLink reports whether, in this view, we have missed much, have never heard
+// somebody, or have heard the others ask in vain for us.
+func (m *Membership) poorLink() bool {
+	d := &m.detector
+	return m.cfg.Transport.Loss() > poorLoss || d.shown.Len() < len(d.heard)-1 || d.sought > directProbes
 }
 
 // Paused says that this member has not run for a while. What it believes is

@@ -145,7 +145,7 @@ func (m *Membership) install(now time.Duration, in wire.Install, part wire.Part)
 		}
 		m.stats.ViewChanges++
 		m.stats.Frozen += now - m.flush.frozenAt
-		m.flapping.observe(now, &view, m.cfg.FailAfter)
+		m.flapping.observe(now, &view, m.poorLink(), m.cfg.FailAfter)
 		m.logView(&view)
 	}
 	if len(in.Parts) > 2 {
@@ -154,10 +154,14 @@ func (m *Membership) install(now time.Duration, in wire.Install, part wire.Part)
 	n := len(view.Members)
 	m.view, m.everyone, m.stats.Members = &view, wire.Everyone(n), n
 	m.detector, m.flush, m.round, m.call, m.answers = newDetector(now, n), flush{}, round{}, call{}, nil
+	m.rollCall = rollCall{}
 	m.installed = installed{Install: in, until: now + 2*m.cfg.FailAfter, repeatAt: timer.Never, quietUntil: now}
 	m.cfg.Transport.Install(now, m.view, part.Cut)
 	m.learnQuit(now, quit, left)
 	m.discovery.install(m.view)
+	if now < m.wantedUntil && view.Together.Len() == n {
+		m.startCall(now)
+	}
 	m.wake(now)
 }
 

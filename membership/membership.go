@@ -40,6 +40,7 @@ type Transport interface {
 	Excuse(quit wire.Set)
 	Acknowledge()
 	Stuck(since time.Duration) (lost, elsewhere wire.Set)
+	Loss() float64
 	Unfit(now time.Duration) (wire.Bye, bool)
 }
 
@@ -55,12 +56,14 @@ type Membership struct {
 	round     round
 	call      call
 	answers   []answer
+	rollCall  rollCall
 	installed installed
 
-	discovery discovery
-	flapping  flapping
-	farewell  farewell
-	unfit     bool
+	discovery   discovery
+	flapping    flapping
+	farewell    farewell
+	unfit       bool
+	wantedUntil time.Duration // a stranger has been heard, so the next view calls at once
 
 	earliest time.Duration // nothing is due before this
 	stats    Stats

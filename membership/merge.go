@@ -48,6 +48,7 @@ func (m *Membership) mayMerge(now time.Duration) bool {
 
 func (m *Membership) onStranger(now time.Duration, h wire.Header, incarnation uint64) {
 	m.discovery.hear(incarnation)
+	m.wantedUntil = now + m.cfg.FailAfter/2
 	c := &m.call
 	before := len(c.candidates)
 	c.candidates = slices.DeleteFunc(c.candidates, func(k candidate) bool {
@@ -93,6 +94,7 @@ func (m *Membership) onAJ1(now time.Duration, h wire.Header, f wire.AJ1) {
 	}
 	if len(c.candidates) == 0 && !c.invited {
 		c.firstAt = now
+		m.startRollCall(now)
 	}
 	c.candidates = append(c.candidates, candidate{AJ1: f, view: h.View})
 	c.inviteAt = min(now+gatherQuiet, c.firstAt+gatherAtMost)
@@ -121,10 +123,15 @@ func (m *Membership) merge(now time.Duration) {
 		return
 	}
 	m.sendAnswers(now)
+	m.callRoll(now)
 	switch c := &m.call; {
 	case c.nonce == 0:
 	case c.invited:
 		m.invite(now)
+	case len(c.candidates) > 0 && !m.absent().Empty():
+		if m.due(now, m.rollCall.until) {
+			*c = call{}
+		}
 	case len(c.candidates) > 0 && m.due(now, max(c.inviteAt, m.deferUntil(m.rank()))):
 		c.invited, c.closeAt = true, now+m.cfg.FailAfter/2
 		c.retry.Start(now, 2*callInterval, m.cfg.FailAfter/12)

@@ -55,7 +55,7 @@ func newNode(i int, companions wire.Set) *node {
 		_, frames, _ := wire.ParseHeader(packet)
 		for len(frames) > 0 {
 			f, rest, _ := wire.NextFrame(frames)
-			if f.Kind != wire.KindProbe { // only the transport answers those
+			if f.Kind != wire.KindProbe { // only the transport answers those; wait stands in for that
 				header := string(packet[:9]) + "\x00\x00\x00\x00\x00" // without round and serial, repeats are equal
 				n.sent = append(n.sent, header+string(frames[:len(frames)-len(rest)]))
 			}
@@ -153,6 +153,7 @@ func (n *node) Install(_ time.Duration, v *wire.View, cut []uint64) {
 }
 
 func (*node) Excuse(wire.Set)                                {}
+func (*node) Loss() float64                                  { return 0 }
 func (*node) Acknowledge()                                   {}
 func (*node) Stuck(time.Duration) (lost, elsewhere wire.Set) { return lost, elsewhere }
 func (*node) Unfit(time.Duration) (wire.Bye, bool)           { return 0, false }

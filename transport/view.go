@@ -76,6 +76,9 @@ func (t *Transport) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
 	return t.channel.cache.Stuck(since)
 }
 
+// Loss is the share of the others' packets that has lately failed to arrive.
+func (t *Transport) Loss() float64 { return t.channel.session.Loss() }
+
 // Unfit reports whether this member should keep to itself, and why.
 func (t *Transport) Unfit(now time.Duration) (wire.Bye, bool) {
 	b := &t.backlog

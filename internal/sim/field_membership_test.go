@@ -87,6 +87,36 @@ func TestOneMemberGoesDeaf(t *testing.T) {
 	})
 }
 
+func TestNearlyDeafOrMuteMemberHoldsBack(t *testing.T) {
+	scenario(t, 8, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 4)
+		if h := members[3].Host; w.Seed%2 == 0 {
+			h.InLoss = 0.97
+		} else {
+			h.OutLoss = 0.97
+		}
+		w.Check.KeepTogether(Names(members[:3])...)
+		w.Run(5 * time.Minute)
+		if n := len(members[0].Views); n > 40 {
+			t.Errorf("the others installed %d views", n)
+		}
+		w.Heal()
+	})
+}
+
+func TestCleanSplitsAlwaysHealAtOnce(t *testing.T) {
+	scenario(t, 3, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 4)
+		for range 10 {
+			w.Split(members[:2]...)
+			must(t, w.Settle(4*time.Second, members[:2]...))
+			must(t, w.Settle(time.Second, members[2:]...))
+			w.Heal()
+			must(t, w.Settle(1500*ms))
+		}
+	})
+}
+
 func TestRollingRestartWithLateDuplicates(t *testing.T) {
 	scenario(t, 6, Config{}, func(t *testing.T, w *World) {
 		members := form(t, w, 4)
@@ -309,5 +339,34 @@ func TestLeavesThatOverlapAreNoFailures(t *testing.T) {
 		}
 		w.Run(12 * ms)
 		must(t, w.Settle(100*ms))
+	})
+}
+
+func TestRestartDoesNotHaltTheOthers(t *testing.T) {
+	scenario(t, 4, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 4)
+		victim := members[w.Seed%4]
+		stop := latencies(w, 100*ms, slices.DeleteFunc(slices.Clone(members), func(m *Member) bool { return m == victim })...)
+		w.Start(victim.Host.Name)
+		w.Run(w.FailAfter + 100*ms)
+		if all, _ := stop(); all[len(all)-1] > 20*ms {
+			t.Errorf("a message took %v", all[len(all)-1])
+		}
+		must(t, w.Settle(0))
+	})
+}
+
+func TestHealJustAsTheFailureIsNoticed(t *testing.T) {
+	scenario(t, 60, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 6)
+		w.Net.Loss = 0.2 * float64(w.Seed%2)
+		stop := chatter(w, 300*ms, members...)
+		w.Rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
+		w.Split(members[:1+w.Seed%3]...)
+		w.Run(w.FailAfter - 400*ms + w.Upto(600*ms))
+		w.Heal()
+		w.Run(1500 * ms)
+		stop()
+		must(t, w.Settle(time.Duration(w.Seed%2)*time.Second+5*ms))
 	})
 }

@@ -3,6 +3,7 @@ package sim
 import (
 	"fmt"
 	"os"
+	"slices"
 	"testing"
 	"time"
 )
@@ -46,7 +47,7 @@ func form(t testing.TB, w *World, n int) []*Member {
 	}
 	must(t, w.Settle(20*time.Second))
 	w.Run(2 * time.Second)
-	return w.Members[0].View().Members
+	return slices.Clone(w.Members[0].View().Members)
 }
 
 // chatter makes members send small messages at a steady pace, each in its own
