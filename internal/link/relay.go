@@ -143,9 +143,10 @@ func (l *Link) volunteer(now time.Duration, c *content, sender *peer) {
 	}
 	f.held = slices.Grow(f.held, 1)[:len(f.held)+1]
 	h := &f.held[len(f.held)-1]
-	memory := h.packet[:0]
-	*h = heldFlood{content: *c, at: now + wait}
-	h.packet, h.frames = append(memory, c.packet...), nil
+	kept := heldFlood{content: *c, at: now + wait}
+	kept.packet, kept.frames = h.packet[:0], nil
+	kept.packet = append(kept.packet, c.packet...)
+	*h = kept
 	f.due = min(f.due, h.at)
 }
 

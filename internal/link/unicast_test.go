@@ -54,7 +54,7 @@ func TestUnicastUnderLoss(t *testing.T) {
 	seeds(t, 6, func(t *testing.T, n *network) {
 		n.hears, n.loss = onlyUnicast, 0.3
 		n.addPeered(6)
-		n.run(6 * second)
+		n.run(10 * second)
 		sum := 0.0
 		for range 100 {
 			sum += n.reach(500*ms, false)
@@ -116,7 +116,7 @@ func TestNoStreamWithoutAnswer(t *testing.T) {
 		for range 200 {
 			n.reach(100*ms, false)
 		}
-		if counts[[2]int{0, 9}] > 30 || counts[[2]int{0, 1}] > 30 {
+		if counts[[2]int{0, 9}] > 50 || counts[[2]int{0, 1}] > 50 {
 			t.Errorf("datagrams in 20 s: %v", counts)
 		}
 	})

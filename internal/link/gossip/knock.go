@@ -104,7 +104,7 @@ func (g *Gossip) knockOn(now time.Duration, node uint32, addr netip.AddrPort, kn
 			g.ping(now, node, addr)
 			*knocks = min(*knocks, maxKnocks) + 1
 		}
-		*at = now + pace.Around(g.cfg.Rand, min(g.round/16<<*knocks, 2*g.round))
+		*at = now + pace.Around(g.cfg.Rand, min(g.round/16<<*knocks, g.round))
 	}
 	g.knockAt = min(g.knockAt, *at)
 }
