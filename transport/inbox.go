@@ -4,7 +4,7 @@ import "github.com/clique-mesh/clique/internal/wire"
 
 const (
 	// Small messages share slabs, which saves an allocation for each.
-	slabSize    = 32 << 10
+	slabSize    = 24 << 10
 	maxInSlab   = slabSize / 8
 	growthStart = 1 << 20 // a larger message gets its memory as it arrives, not as it claims
 

@@ -1,5 +1,7 @@
 package wire
 
+import "encoding/binary"
+
 // A Record heads one message in a sender's stream. Packets cut the stream
 // anywhere: small messages share a packet, and a large one spans many.
 type Record struct {
@@ -42,18 +44,24 @@ func (rec Record) Append(b []byte) []byte {
 }
 
 // ParseRecord decodes a record and returns its length, which is 0 if b is too short or malformed.
+// It runs several times for every message, so it does without a reader.
 func ParseRecord(b []byte) (rec Record, n int) {
-	r := reader{b: b}
-	head := r.count((MaxMessage+1)<<recordFlags - 1)
-	rec.Size, rec.Total = head>>recordFlags, head&recordTotal != 0
-	if head&recordStream != 0 {
-		rec.Stream = r.u16()
-	}
-	if head&recordDirect != 0 {
-		rec.To = r.u64()
-	}
-	if !r.ok() {
+	head, n := binary.Uvarint(b)
+	if n <= 0 || head>>recordFlags > MaxMessage {
 		return Record{}, 0
 	}
-	return rec, len(b) - len(r.b)
+	rec.Size, rec.Total = int(head>>recordFlags), head&recordTotal != 0
+	if head&recordStream != 0 {
+		if n += 2; n > len(b) {
+			return Record{}, 0
+		}
+		rec.Stream = binary.BigEndian.Uint16(b[n-2:])
+	}
+	if head&recordDirect != 0 {
+		if n += 8; n > len(b) {
+			return Record{}, 0
+		}
+		rec.To = binary.BigEndian.Uint64(b[n-8:])
+	}
+	return rec, n
 }
