@@ -81,10 +81,21 @@ func Run(ctx context.Context, opt Options) error {
 		h.SetLinks(server.Links())
 	}
 
-	if !opt.Plain && onTerminal(opt.In, opt.Out) {
-		return tui.Run(ctx, h.Host(), rooms[0], opt.In, opt.Out)
+	return show(ctx, h, rooms[0], opt)
+}
+
+// show runs the face that suits In and Out.
+func show(ctx context.Context, h *hub.Hub, room string, opt Options) error {
+	keys, _ := opt.In.(*os.File)
+	screen, _ := opt.Out.(*os.File)
+	if !opt.Plain && isTerminal(keys) && isTerminal(screen) && os.Getenv("TERM") != "dumb" {
+		return tui.Run(ctx, h.Host(), room, opt.In, opt.Out)
 	}
-	return plain.Run(ctx, h, plain.Config{In: opt.In, Out: opt.Out, Err: opt.Err, Room: rooms[0], Stay: opt.Stay || server != nil})
+	cfg := plain.Config{In: opt.In, Out: opt.Out, Err: opt.Err, Room: room, Stay: opt.Stay || opt.Web != ""}
+	if isTerminal(screen) {
+		cfg.Backlog = 20 // a person reads this, or listens to it
+	}
+	return plain.Run(ctx, h, cfg)
 }
 
 func newHub(opt Options) *hub.Hub {
@@ -111,8 +122,4 @@ func loginName() string {
 	return u.Username[strings.LastIndexByte(u.Username, '\\')+1:] // Windows puts the domain first
 }
 
-func onTerminal(in io.Reader, out io.Writer) bool {
-	keys, isFile := in.(*os.File)
-	screen, isFileToo := out.(*os.File)
-	return isFile && isFileToo && term.IsTerminal(int(keys.Fd())) && term.IsTerminal(int(screen.Fd())) && os.Getenv("TERM") != "dumb"
-}
+func isTerminal(f *os.File) bool { return f != nil && term.IsTerminal(int(f.Fd())) }

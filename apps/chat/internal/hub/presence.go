@@ -15,8 +15,8 @@ var lonelyNotices = [...]struct {
 	after time.Duration
 	text  string
 }{
-	{time.Second, "Nobody else is here. Whoever comes while you stay will see what you write."},
-	{15 * time.Second, "Still nobody. If others are nearby, check that they use the same room and password, and run `clique doctor` to test the network."},
+	{time.Second, "Nobody else is here. Latecomers see what you write."},
+	{15 * time.Second, "Still nobody. If others are nearby with the same room and password, run `clique doctor`."},
 }
 
 func (c *channel) seat(s *seat) {
@@ -86,7 +86,7 @@ func (c *channel) describe(ch room.Change) string {
 	case ch.What == room.Returned:
 		return "Back in touch with " + who + "."
 	case ch.What == room.Lost:
-		return "Lost touch with " + who + ". You will catch up if they come back in reach."
+		return "Lost touch with " + who + ". You will catch up later."
 	case ch.What == room.Left:
 		return who + " left."
 	case len(ch.People) == 1:

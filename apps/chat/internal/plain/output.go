@@ -16,16 +16,21 @@ import (
 const deliveryWait = time.Second
 
 type printer struct {
-	out   *bufio.Writer
-	err   io.Writer
+	out     *bufio.Writer
+	err     io.Writer
+	backlog int
+
 	queue []hub.Entry       // read, and not printed yet
 	last  map[string]uint64 // the greatest ID read, by room
 	open  map[uint64]bool   // our lines that were read as still being sent
 	named bool              // lines name their room, once there has been more than one
 }
 
-func newPrinter(out, err io.Writer) *printer {
-	return &printer{out: bufio.NewWriter(out), err: err, last: make(map[string]uint64), open: make(map[uint64]bool)}
+func newPrinter(cfg Config) *printer {
+	return &printer{
+		out: bufio.NewWriter(cfg.Out), err: cfg.Err, backlog: cfg.Backlog,
+		last: make(map[string]uint64), open: make(map[uint64]bool),
+	}
 }
 
 // follow prints u's feed, to the end of what it holds when closed is.
@@ -60,11 +65,12 @@ func (p *printer) take(up hub.Update) {
 	if up.Skipped > 0 {
 		p.print(hub.Entry{Kind: hub.Problem, Text: fmt.Sprintf("output was read too slowly, and skips %d lines", up.Skipped)})
 	}
-	for _, e := range up.Entries {
+	for i, e := range up.Entries {
 		switch {
 		case e.Kind == hub.Opened:
 			p.last[e.Room] = 0
 			p.named = len(p.last) > 1
+		case p.tooEarly(up.Entries[i:]):
 		case e.ID > p.last[e.Room]:
 			p.last[e.Room] = e.ID
 			p.queue = append(p.queue, e)
@@ -76,6 +82,12 @@ func (p *printer) take(up hub.Update) {
 			p.resolve(e)
 		}
 	}
+}
+
+// tooEarly reports whether the first entry is an earlier line with a whole backlog of others after it.
+func (p *printer) tooEarly(entries []hub.Entry) bool {
+	return p.backlog > 0 && len(entries) > p.backlog &&
+		!slices.ContainsFunc(entries[:p.backlog+1], func(e hub.Entry) bool { return !e.Past })
 }
 
 // resolve records the fate of one of our lines: in the line if it is still queued, else in a notice.

@@ -20,6 +20,7 @@ type Config struct {
 	In       io.Reader
 	Out, Err io.Writer // the conversation; problems and links
 	Room     string    // where input goes at first
+	Backlog  int       // how many earlier lines to print on entering a room; 0 for all
 	Stay     bool      // go on after the end of In
 }
 
@@ -31,7 +32,7 @@ func Run(ctx context.Context, h *hub.Hub, cfg Config) error {
 	closed, printed := make(chan struct{}), make(chan error, 1)
 	go func() {
 		defer stop()
-		printed <- newPrinter(cfg.Out, cfg.Err).follow(h.Host(), closed)
+		printed <- newPrinter(cfg).follow(h.Host(), closed)
 	}()
 	err := converse(ctx, h.Host(), cfg)
 	h.Close()

@@ -76,3 +76,17 @@ func TestALateFateGetsANotice(t *testing.T) {
 		}
 	})
 }
+
+func TestBacklog(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		files := chattest.Stored(t, t.TempDir(), 30)
+		for backlog, want := range map[int]int{0: 30, 5: 5} {
+			var out strings.Builder
+			ann := chattest.Start(t, cliquetest.NewNetwork(), "ann", hub.Config{Store: files})
+			chattest.Check(t, Run(t.Context(), ann.Hub, Config{In: strings.NewReader(""), Out: &out, Err: &out, Room: chattest.Room, Backlog: backlog}))
+			if got := out.String(); strings.Count(got, "(earlier)") != want || !strings.Contains(got, "line 30\n") {
+				t.Errorf("a backlog of %d gives\n%s", backlog, got)
+			}
+		}
+	})
+}
