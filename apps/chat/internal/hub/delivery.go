@@ -97,9 +97,7 @@ func (c *channel) resolve(d *delivery) {
 	default:
 		e.Delivery = Delivered
 	}
-	if e.author.seat(c.name) != nil {
-		e.author.push(item{Entry: e})
-	}
+	e.author.push(item{Entry: e})
 }
 
 // lacking names the people behind the members that did not confirm a line.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"time"
+	"unicode/utf8"
 
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
@@ -41,11 +42,15 @@ func Run(ctx context.Context, h *hub.Hub, cfg Config) error {
 }
 
 func converse(ctx context.Context, u *hub.User, cfg Config) error {
-	in, refused := cfg.Room, 0
+	in, refused, warned := cfg.Room, 0, false
 	settle(ctx, u)
 	for line := range readLines(ctx, cfg.In) {
 		if line.fatal != nil {
 			return fmt.Errorf("reading input: %w", line.fatal)
+		}
+		if line.refused == nil && !warned && !utf8.ValidString(line.text) {
+			warned = true
+			u.Tell(in, hub.Problem, fmt.Sprintf("line %d is not UTF-8; such bytes are sent as �", line.number))
 		}
 		next, err := in, line.refused
 		if err == nil {

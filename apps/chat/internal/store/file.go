@@ -9,6 +9,7 @@ import (
 	"hash/crc32"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 )
 
@@ -26,7 +27,7 @@ var errNewer = errors.New("was written by a newer release")
 func header(format string) []byte { return fmt.Appendf(nil, "clique-chat-%s %d\n", format, version) }
 
 func appendRecord(b, rec []byte) []byte {
-	rec = binary.BigEndian.AppendUint32(rec[:len(rec):len(rec)], crc32.ChecksumIEEE(rec))
+	rec = binary.BigEndian.AppendUint32(slices.Clip(rec), crc32.ChecksumIEEE(rec))
 	return append(base64.StdEncoding.AppendEncode(b, rec), '\n')
 }
 
@@ -45,7 +46,9 @@ func readFile(path, format string) (records [][]byte, damaged int, err error) {
 		damaged++
 	}
 	// An editor or a copy between systems may add a byte-order mark, CRs and blank lines.
-	head, body, _ := bytes.Cut(bytes.TrimLeft(data, "\ufeff \t\r\n"), []byte("\n"))
+	data = bytes.TrimLeft(data, "\ufeff \t\r\n")
+	end := max(0, bytes.IndexAny(data, "\r\n"))
+	head, body := data[:end], data[end:]
 	number, named := bytes.CutPrefix(bytes.TrimSpace(head), []byte("clique-chat-"+format+" "))
 	switch v, _ := strconv.Atoi(string(number)); {
 	case named && v > version:
