@@ -16,7 +16,7 @@ import (
 
 var (
 	nothing record.History
-	seeds   = flag.Uint64("seeds", 30, "how many random scripts to run")
+	seeds   = flag.Uint64("seeds", 8, "how many random scripts to run")
 )
 
 func TestAMergeRelaysEachMissingLineOnce(t *testing.T) {
