@@ -51,7 +51,7 @@ type Carrier interface {
 	// Start calls r.Attach before it returns, then feeds r until Close.
 	// The Receiver may call Write.
 	Start(r Receiver)
-	// Write sends in order, and keeps no reference. A failure counts as loss.
+	// Write sends in order on each path, and keeps no reference. A failure counts as loss.
 	// Calls do not overlap.
 	Write([]Datagram)
 	// Close returns once no call to the Receiver is running or can begin.

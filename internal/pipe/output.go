@@ -41,8 +41,10 @@ func printEvents(g *clique.Group, p printer, a *audience) error {
 			a.view(ev)
 			err = p.view(ev)
 		case *clique.Message:
-			a.message(ev)
-			err = p.message(ev)
+			if ev.Stream == 0 { // the others belong to programs that share the room, such as the chat
+				a.message(ev)
+				err = p.message(ev)
+			}
 		}
 		if errors.Is(err, clique.ErrClosed) {
 			return nil

@@ -57,7 +57,7 @@ func runSeed(seed uint64, trace io.Writer) (marks mark.Counts, err error) {
 	w.Run(stormy)
 
 	p.calmDown()
-	if err = w.Settle(calmBudget * w.FailAfter); err == nil {
+	if err = p.converge(); err == nil {
 		// The group must work as well as agree.
 		for _, m := range w.Running() {
 			m.Send(50, Options{Total: w.chance(p.total)})
@@ -153,7 +153,7 @@ func (p *plan) singleOutCulprit() error {
 	}
 	p.Net.Loss, p.Net.Burst = min(p.Net.Loss, 0.1), 1
 	p.Run(2 * time.Second)
-	if err := p.Settle(calmBudget * p.FailAfter); err != nil {
+	if err := p.converge(); err != nil {
 		return err
 	}
 	members := p.Running()[0].View().Members
@@ -175,6 +175,25 @@ func (p *plan) talk() {
 			opt.To = pick(p.World, running...)
 		}
 		m.Send(pick(p.World, p.sizes...), opt)
+	}
+}
+
+// converge gives the members the calm budget to end in one view. What they have
+// queued may take longer through a tiny window, but only while it keeps moving.
+func (p *plan) converge() error {
+	for delivered := -1; ; {
+		err := p.Settle(calmBudget * p.FailAfter)
+		running, sum := p.Running(), 0
+		for _, m := range running {
+			if v := m.View(); v.ID != running[0].View().ID || p.Now()-v.At < p.FailAfter {
+				return err
+			}
+			sum += m.Delivered
+		}
+		if err == nil || p.Check.Err() != nil || sum == delivered {
+			return err
+		}
+		delivered = sum
 	}
 }
 
