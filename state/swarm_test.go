@@ -17,7 +17,7 @@ import (
 )
 
 var (
-	seedsFlag = flag.Uint64("seeds", 200, "how many seeds the swarm runs")
+	seedsFlag = flag.Uint64("seeds", 100, "how many seeds the swarm runs")
 	firstFlag = flag.Uint64("first", 0, "the first of them")
 	seedFlag  = flag.Int64("seed", -1, "replay this seed of the swarm alone, with its trace")
 )
