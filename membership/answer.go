@@ -64,6 +64,9 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 		if now < m.deferUntil(caller) {
 			return
 		}
+		if len(m.answers) == 0 || now > m.answers[len(m.answers)-1].sentAt+m.cfg.FailAfter {
+			m.deferLimit = now + 3*deference // a stream of calls, replayed perhaps, must not hold us for ever
+		}
 		if len(m.answers) == maxAnswers {
 			m.answers = slices.Delete(m.answers, 0, 1)
 		}
@@ -86,7 +89,7 @@ func (m *Membership) deferUntil(r rank) (until time.Duration) {
 			until = max(until, a.heardAt+deference)
 		}
 	}
-	return until
+	return min(until, m.deferLimit)
 }
 
 func (m *Membership) sendAnswers(now time.Duration) {

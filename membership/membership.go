@@ -51,13 +51,14 @@ type Membership struct {
 	everyone wire.Set
 
 	// These start afresh in each view.
-	detector  detector
-	flush     flush
-	round     round
-	call      call
-	answers   []answer
-	rollCall  rollCall
-	installed installed
+	detector   detector
+	flush      flush
+	round      round
+	call       call
+	answers    []answer
+	deferLimit time.Duration
+	rollCall   rollCall
+	installed  installed
 
 	discovery   discovery
 	flapping    flapping

@@ -113,6 +113,23 @@ func TestLinesReachARunningGroupUnchanged(t *testing.T) {
 	}
 }
 
+func TestOtherStreamsAreSkipped(t *testing.T) {
+	onNetwork(t, func(t *testing.T, net *cliquetest.Network) {
+		b := listen(t, net, "b")
+		g, err := clique.Join(t.Context(), "room", clique.Config{Network: net.Host("a")})
+		if err != nil {
+			t.Fatal(err)
+		}
+		<-g.Discovered()
+		_, err = g.SendWith(t.Context(), []byte("binary"), clique.Options{Stream: 7})
+		if err = errors.Join(err, g.Send(t.Context(), []byte("text")), g.Leave(t.Context())); err != nil {
+			t.Fatal(err)
+		}
+		b.wantOutput(t, "text\n")
+		b.interrupt()
+	})
+}
+
 func TestWaitReadsNothingUntilEnoughAreThere(t *testing.T) {
 	onNetwork(t, func(t *testing.T, net *cliquetest.Network) {
 		in := strings.NewReader("hi\n")
