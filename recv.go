@@ -33,7 +33,6 @@ func (g *Group) Recv(ctx context.Context) (Event, error) {
 		case stopped != nil:
 			return nil, stopped
 		}
-		g.inbox.waiting.Add(1)
 		select {
 		case <-g.inbox.ready:
 		case <-g.done:
@@ -44,7 +43,6 @@ func (g *Group) Recv(ctx context.Context) (Event, error) {
 				stopped = ErrClosed
 			}
 		}
-		g.inbox.waiting.Add(-1)
 	}
 }
 
@@ -61,12 +59,12 @@ func (g *Group) isDone() bool {
 // credit that the stack gives to senders bounds it.
 type inbox struct {
 	ready   chan struct{}
-	waiting atomic.Int32 // calls of Recv that wait for ready
-	swamped atomic.Bool  // Send has returned ErrBacklog, and Recv has not caught up since
+	swamped atomic.Bool // Send has returned ErrBacklog, and Recv has not caught up since
 
 	mu       sync.Mutex
 	events   []transport.Event
 	first    int // events before this index are finished
+	sleepers int // at least as many as the calls of Recv that wait for ready
 	reads    uint64
 	finished uint64
 	uncredit int // bytes read since the stack last looked
@@ -122,6 +120,7 @@ func (in *inbox) pop(stalled bool) (ev Event, credit bool) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
 	if in.first == len(in.events) {
+		in.sleepers = min(in.sleepers+1, 1<<30)
 		return nil, false
 	}
 	in.reads++
@@ -139,7 +138,8 @@ func (in *inbox) pop(stalled bool) (ev Event, credit bool) {
 	}
 	if in.first == len(in.events) {
 		in.swamped.Store(false)
-	} else if in.waiting.Load() > 0 {
+	} else if in.sleepers > 0 && len(in.ready) == 0 { // one wake-up stands for many events, so pass it on
+		in.sleepers--
 		in.wake()
 	}
 	return ev, credit

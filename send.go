@@ -102,6 +102,8 @@ type Receipt struct {
 // Wait blocks until each addressee has acknowledged the message or departed.
 // It returns those that departed first; they may or may not have the message.
 // An acknowledged message waits for that member's Recv.
+//
+// Keep calling Recv meanwhile: this member's own backlog can hold the message up.
 func (r Receipt) Wait(ctx context.Context) (missing []Member, err error) {
 	if r.g == nil {
 		return nil, errNoReceipt

@@ -52,6 +52,9 @@ func (m *Membership) hear(now time.Duration, member int) {
 // detect brings the suspects and the verdicts up to date.
 func (m *Membership) detect(now time.Duration) {
 	lost, elsewhere := m.cfg.Transport.Stuck(now - 2*m.cfg.FailAfter)
+	if !lost.Empty() { // those who have the cut and do not give it are no use either
+		lost = lost.Or(m.flush.sources)
+	}
 	d := &m.detector
 	d.suspects = m.probe(now).Or(d.gone).Or(d.quit).Or(lost).Or(m.overdue(now)).Minus(wire.Only(m.view.Self))
 	if !elsewhere.Minus(d.suspects).Empty() { // the others get what we cannot, so the fault is ours

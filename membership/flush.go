@@ -14,6 +14,7 @@ import (
 type flush struct {
 	highest   wire.Ballot // of all that we have heard of
 	highestAt time.Duration
+	doubted   wire.Ballot // the highest of those made early in the view
 
 	own        wire.Report // for the ballot promised last
 	keep       wire.Set
@@ -28,7 +29,9 @@ type flush struct {
 	reportedAt time.Duration
 	nudgeAt    time.Duration
 
-	offers []offer
+	offers   []offer
+	fetching bool     // the cut of one that we may take
+	sources  wire.Set // who has installed such a one
 }
 
 func (f *flush) frozen() bool { return f.own.Ballot != 0 }
@@ -76,7 +79,9 @@ func (m *Membership) onPropose(now time.Duration, h wire.Header, p wire.Propose)
 	switch {
 	case !p.Keep.Has(m.view.Self): // we part if it succeeds, and not before
 	case p.Ballot > f.own.Ballot && p.Ballot.Leader() != m.view.Self:
-		m.promise(now, p.Ballot, p.Keep)
+		if !m.objects(now, p) {
+			m.promise(now, p.Ballot, p.Keep)
+		}
 	case p.Ballot < f.own.Ballot || p.Missing.Has(m.view.Self): // our report also tells of the higher ballot
 		f.report.Hasten(max(now, f.reportedAt+m.retryInterval()/2))
 		m.wake(now)
@@ -89,6 +94,19 @@ func (m *Membership) onPropose(now time.Duration, h wire.Header, p wire.Propose)
 	} else if f.missing().Minus(p.Missing).Empty() {
 		f.nudgeAt = max(f.nudgeAt, now+m.cfg.FailAfter/8+m.jitter(10*time.Millisecond))
 	}
+}
+
+// objects reports whether a proposal would drop, for coming late, a member that
+// has come with us. One faulty member can make a whole view late, and then those
+// from other views vote against the healthy in good faith. Nobody else is
+// dropped this early in a view without a BYE, unless we suspect it too.
+func (m *Membership) objects(now time.Duration, p wire.Propose) bool {
+	f := &m.flush
+	if now < m.installed.at+m.cfg.FailAfter {
+		f.doubted = max(f.doubted, p.Ballot)
+	}
+	companions := m.view.Together.Minus(m.detector.suspects)
+	return p.Ballot <= f.doubted && m.view.Together != m.everyone && !companions.Minus(p.Keep).Empty()
 }
 
 // forwardReports gives a leader that has waited long the reports that reached
@@ -150,7 +168,7 @@ func (m *Membership) overdue(now time.Duration) (late wire.Set) {
 	if f.highest == f.own.Ballot && len(f.offers) == 0 {
 		late = f.missing()
 	}
-	if m.due(now, f.highestAt+3*m.cfg.FailAfter) {
+	if !f.fetching && m.due(now, f.highestAt+3*m.cfg.FailAfter) {
 		late.Add(f.highest.Leader())
 	}
 	return late

@@ -103,6 +103,7 @@ func (m *Membership) witness(now time.Duration, h wire.Header) {
 // the first with such evidence. So those who stay in touch take the same step.
 func (m *Membership) takeOffer(now time.Duration) bool {
 	f := &m.flush
+	f.fetching, f.sources = false, wire.Set{}
 	for _, o := range f.offers {
 		allowed := o.part.Ballot == f.own.Ballot
 		for w := range o.witnesses.All() {
@@ -112,6 +113,7 @@ func (m *Membership) takeOffer(now time.Duration) bool {
 			continue
 		}
 		if !m.cfg.Transport.Fetch(now, o.part.Cut) {
+			f.fetching, f.sources = true, f.sources.Or(o.witnesses)
 			m.cfg.Marks.Hit(mark.CutFetched)
 			for i := range m.everyone.Minus(o.part.Keep).All() {
 				if o.part.Cut[i] > f.own.Accepted[i] {
@@ -155,7 +157,7 @@ func (m *Membership) install(now time.Duration, in wire.Install, part wire.Part)
 	m.view, m.everyone, m.stats.Members = &view, wire.Everyone(n), n
 	m.detector, m.flush, m.round, m.call, m.answers = newDetector(now, n), flush{}, round{}, call{}, nil
 	m.rollCall = rollCall{}
-	m.installed = installed{Install: in, until: now + 2*m.cfg.FailAfter, repeatAt: timer.Never, quietUntil: now}
+	m.installed = installed{Install: in, at: now, until: now + 2*m.cfg.FailAfter, repeatAt: timer.Never, quietUntil: now}
 	m.cfg.Transport.Install(now, m.view, part.Cut)
 	m.learnQuit(now, quit, left)
 	m.discovery.install(m.view)
@@ -186,7 +188,7 @@ func (m *Membership) logView(v *wire.View) {
 // installed is the INSTALL of the current view, kept for those who have missed it.
 type installed struct {
 	wire.Install
-	until      time.Duration
+	at, until  time.Duration
 	repeatAt   time.Duration
 	quietUntil time.Duration
 	repeats    int // by anybody
@@ -214,6 +216,19 @@ func (m *Membership) onStraggler(now time.Duration, h wire.Header) {
 		slices.ContainsFunc(in.Parts, func(p wire.Part) bool { return p.View == h.View }) {
 		in.repeatAt = max(now, in.quietUntil) + m.jitter(2*time.Millisecond)
 		m.wake(in.repeatAt)
+	}
+}
+
+// Fetching takes a request for repair. From the view before ours, it shows that
+// a member is on its way here, however long the cut.
+func (m *Membership) Fetching(now time.Duration, h wire.Header) {
+	first := 0
+	for _, p := range m.installed.Parts {
+		if p.View == h.View && p.Keep.Has(h.Sender) {
+			m.detector.heard[first+p.Keep.And(wire.Everyone(h.Sender)).Len()] = now
+			m.installed.until = now + 2*m.cfg.FailAfter
+		}
+		first += len(p.Members)
 	}
 }
 

@@ -35,13 +35,17 @@ func (m *Membership) lead(now time.Duration) {
 			answer, caller = 0, 0
 		}
 		m.propose(now, answer, caller)
+	case r.ballot != 0 && !r.concluded && !m.everyone.Minus(f.keep).Minus(d.convicted).Empty() &&
+		m.due(now, f.promisedAt+m.cfg.FailAfter/4):
+		m.propose(now, r.answer, r.caller) // somebody that we left out is back, and others may object
 	case r.concluded && m.due(now, r.giveUpAt):
 		m.cfg.Marks.Hit(mark.RoundAbandoned)
 		m.propose(now, 0, 0)
 	case r.ballot != 0 || m.leader() != m.view.Self:
 	case f.highest != 0:
 		// Some have stopped for another's round, and only a new view gets them going again.
-		if d.suspects.Or(d.convicted).Has(f.highest.Leader()) || m.due(now, f.highestAt+m.cfg.FailAfter) {
+		// Suspicion alone is no reason to hurry: two that suspect each other would duel for ever.
+		if d.convicted.Has(f.highest.Leader()) || m.due(now, f.highestAt+m.cfg.FailAfter) {
 			m.cfg.Marks.Hit(mark.LeaderTakeover)
 			m.propose(now, 0, 0)
 		}

@@ -13,19 +13,24 @@ func (c *Cache) Request(now time.Duration, req wire.RepairRequest) {
 	case req.Origin != c.cfg.Self:
 		c.suppress(now, req)
 		if req.Helpers > 0 && c.cfg.Rand.IntN(c.cfg.Members) < req.Helpers {
-			c.owe(now, req, now+timer.Upto(c.cfg.Rand, c.spread(req.Origin)))
+			c.owe(now, req, 0, now+timer.Upto(c.cfg.Rand, c.spread(req.Origin)))
 		}
 	case c.cfg.Path.Scarce() && req.Helpers == 0:
 		c.oweBlocks(now, req)
+		// The last block may never fill, so it waits only while it grows.
+		s := &c.streams[req.Origin]
+		if last := s.at(s.whole - 1); last != nil && now-last.onAir >= c.cfg.Path.RoundTrip(req.Origin) {
+			c.owe(now, req, s.whole-s.whole%blockSize, now)
+		}
 	default:
-		c.owe(now, req, now)
+		c.owe(now, req, 0, now)
 	}
 }
 
-func (c *Cache) owe(now time.Duration, req wire.RepairRequest, at time.Duration) {
+func (c *Cache) owe(now time.Duration, req wire.RepairRequest, from uint64, at time.Duration) {
 	s := &c.streams[req.Origin]
 	burst := c.cfg.Path.Burst()
-	for seq := range req.Missing.Within(s.base, s.horizon()) {
+	for seq := range req.Missing.Within(max(from, s.base), s.horizon()) {
 		p := s.at(seq)
 		if p == nil || p.owed || len(s.owed) >= burst {
 			continue

@@ -80,13 +80,16 @@ func (s *stream) coveredByParity(seq uint64) bool {
 func (c *Cache) oweBlocks(now time.Duration, req wire.RepairRequest) {
 	s := &c.streams[c.cfg.Self]
 	var b *block
-	asked := 0
+	asked, burst := 0, c.cfg.Path.Burst()
 	for seq := range req.Missing.Within(s.base, s.whole-s.whole%blockSize) {
 		// A block is repaired as one, and its last packet records when.
 		if c.inFlight(now, s.at(seq|(blockSize-1)), req) {
 			continue
 		}
 		if b == nil || b.number != seq/blockSize {
+			if burst -= asked; burst <= 0 {
+				return
+			}
 			b, asked = s.addBlock(seq/blockSize), 0
 		}
 		if b.wanted == 0 {

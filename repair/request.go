@@ -57,6 +57,13 @@ func (c *Cache) expect(now time.Duration, origin int, n uint64) {
 
 // Fetch asks anybody for what is missing of the cut, and reports whether all of it has arrived.
 func (c *Cache) Fetch(now time.Duration, cut []uint64) bool {
+	if !c.fetching { // requests that have backed off start afresh
+		for origin := range c.gapped.All() {
+			r := &c.streams[origin].request
+			r.tries, r.at = 0, now+timer.Upto(c.cfg.Rand, c.spread(origin))
+			c.wake(r.at)
+		}
+	}
 	c.fetching = true
 	complete := true
 	for origin, n := range cut {
@@ -86,7 +93,10 @@ func (c *Cache) Remind(now time.Duration, origins wire.Set, out *wire.Packer) {
 	for origin := range origins.And(c.gapped).All() {
 		s := &c.streams[origin]
 		if r := &s.request; r.lastAt < now && (r.known < s.known || now > r.lastAt+c.cfg.Path.RoundTrip(origin)) {
-			c.ask(now, origin, 0, out)
+			at := r.at
+			if c.ask(now, origin, 0, out); r.tries > patientTries {
+				r.at = at // or a sender that keeps probing would put the next try off for ever
+			}
 		}
 	}
 }

@@ -52,6 +52,7 @@ type Session struct {
 	congestion          congestion
 	roundTrip           time.Duration
 
+	frozen      bool
 	summaryDue  bool
 	accepted    wire.Vector // for the next summary
 	timed       int         // the origin that a keep-alive has sent an ACK to last
@@ -110,14 +111,22 @@ func (s *Session) Excuse(quit wire.Set) {
 	}
 }
 
-// RoundTrip is how long an exchange with a member may take, as that member measures it.
+// RoundTrip is how long an exchange with a member may take, as that member
+// measures it to its slowest reader. It is bounded, for that one may be faulty.
 func (s *Session) RoundTrip(member int) time.Duration {
-	if d := s.senders[member].roundTrip; d > 0 {
-		return d
+	d := s.senders[member].roundTrip
+	if d == 0 {
+		s.settle()
+		d = s.roundTrip
 	}
-	s.settle()
-	return s.roundTrip
+	if s.frozen { // the view is ending, most likely without that one
+		return min(d, s.cfg.KeepAlive/4)
+	}
+	return min(d, s.cfg.KeepAlive)
 }
+
+// Freeze notes that the view is ending.
+func (s *Session) Freeze() { s.frozen = true }
 
 // Begin puts the frames that are due before any data, which fills the rest of
 // the packet. It returns the origins that it acknowledged, and whether this was a keep-alive.

@@ -86,6 +86,10 @@ func (b *backlog) consumed(now time.Duration, events uint64) (credited wire.Set)
 // limit bounds the total, for senders come and go.
 func (b *backlog) limit() int { return 2 * b.budget }
 
+// ceiling is for senders that need no credit, since they are leaving, or heed
+// none. It allows for large messages that end at the same moment.
+func (b *backlog) ceiling() int { return b.limit() + min(max(len(b.accounts), 8), 32)*wire.MaxMessage }
+
 func (b *backlog) full() bool { return b.total > b.budget/2 }
 
 // room is how many more packets a member may send, out of a window.

@@ -49,7 +49,7 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 	case wire.KindData:
 		var ok bool
 		if c.incoming, ok = wire.ParseData(f.Body, n); ok {
-			c.onData(now, &c.incoming, f.Body)
+			c.onData(now, from, &c.incoming, f.Body)
 		}
 		return ok
 	case wire.KindParity:
@@ -89,7 +89,11 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 	}
 }
 
-func (c *channel) onData(now time.Duration, d *wire.Data, body []byte) {
+func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte) {
+	if from == d.Origin && c.cache.Packet(d.Origin, d.Seq) != nil {
+		c.t.repairs.Duplicates++ // it silences no helper: the requester may be deaf to the origin
+		return
+	}
 	if !c.cache.Store(now, d, body) {
 		return
 	}

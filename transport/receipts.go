@@ -31,11 +31,11 @@ type receipts struct {
 	wanted, polled uint64 // somebody waits for the messages up to here; we have asked for them
 }
 
-// A miss is a member that departed with messages unacknowledged: those after
-// after, up to sent if they were for everybody and up to queued if for it alone.
+// A miss is a member that departed with messages unacknowledged: those in
+// (after, queued], which includes what was accepted for it and never went out.
 type miss struct {
-	member              wire.Member
-	after, sent, queued uint64
+	member        wire.Member
+	after, queued uint64
 }
 
 func (r *receipts) enter(view *wire.View, s *session.Session, sent, queued uint64) {
@@ -46,7 +46,7 @@ func (r *receipts) enter(view *wire.View, s *session.Session, sent, queued uint6
 			if i := view.Index(m.Incarnation); i >= 0 && view.Together.Has(i) {
 				floor[i] = has
 			} else if has < queued {
-				r.record(miss{m, has, sent, queued})
+				r.record(miss{m, has, queued})
 			}
 		}
 	}
@@ -149,11 +149,7 @@ func (t *Transport) Outcome(after, through, to uint64) Outcome {
 	}
 	o := Outcome{Settled: true, Forgotten: after < r.forgotten}
 	for _, m := range r.misses {
-		last := m.sent
-		if to != 0 {
-			last = m.queued
-		}
-		if (to == 0 || to == m.member.Incarnation) && max(after, m.after) < min(through, last) &&
+		if (to == 0 || to == m.member.Incarnation) && max(after, m.after) < min(through, m.queued) &&
 			!slices.Contains(o.Missing, m.member) {
 			o.Missing = append(o.Missing, m.member)
 		}

@@ -16,6 +16,7 @@ const initialRoundTrip = 5 * time.Millisecond
 // what has been accepted, and whether the application is too far behind to give credit.
 func (t *Transport) Freeze() (accepted []uint64, full bool) {
 	t.channel.frozen = true
+	t.channel.session.Freeze()
 	return t.channel.queue.Freeze(), t.backlog.full()
 }
 
@@ -82,7 +83,7 @@ func (t *Transport) Loss() float64 { return t.channel.session.Loss() }
 // Unfit reports whether this member should keep to itself, and why.
 func (t *Transport) Unfit(now time.Duration) (wire.Bye, bool) {
 	b := &t.backlog
-	if b.holdsOthers && b.since != timer.Never && now >= b.since+t.cfg.StallAfter {
+	if b.holdsOthers && b.since != timer.Never && now >= b.since+t.cfg.StallAfter || b.total > b.ceiling() {
 		b.excluded = true
 	} else if b.total <= b.budget/8 {
 		b.excluded = false

@@ -40,7 +40,20 @@ func (p *plan) later(d time.Duration, f func()) {
 	})
 }
 
-func crash(p *plan) { p.victim().Crash() }
+// crash may come just after a message that only some have heard.
+func crash(p *plan) {
+	m := p.victim()
+	if p.chance(0.5) {
+		m.Crash()
+		return
+	}
+	lucky := pick(p.World, p.Members...)
+	p.Net.Drop = func(d *Datagram, to *Member) bool { return d.Has(wire.KindData) && to != lucky }
+	m.Send(1000, Options{})
+	p.After(p.Net.Delay, m.Leave)
+	p.After(2*p.Net.Delay+p.Net.Jitter, pick(p.World, m.Crash, m.Abandon))
+	p.After(8*p.Net.Delay+4*p.Net.Jitter+20*ms, func() { p.Net.Drop = nil })
+}
 
 func restart(p *plan) { p.start(p.victim().Host) }
 

@@ -120,7 +120,7 @@ func (p *plan) arrange() {
 		for _, h := range p.hosts {
 			h.NoMulticast, h.Peers = p.chance(0.7), append(h.Peers, p.hosts[0].Addr, p.hosts[1].Addr)
 		}
-		p.hops = 2
+		p.hops, p.Net.Rate = 2, 9*p.Net.Rate // Wi-Fi sends unicast at 54 Mbit/s where multicast gets 6
 		return
 	}
 	width := pick(p.World, 1, max(n/3, 2))

@@ -54,6 +54,9 @@ func (s *Stack) dispatch(now time.Duration, a arrival, f wire.Frame) bool {
 			s.drops[dropOtherView]++
 			return true
 		}
+		if f.Kind == wire.KindRepairRequest && a.fresh {
+			s.members.Fetching(now, a.Header)
+		}
 		return s.Transport.Receive(now, a.Header, a.fresh, f)
 	case wire.KindProbe:
 		return !a.ours || s.Transport.Receive(now, a.Header, a.fresh, f) && s.members.Receive(now, a.Header, a.fresh, f)

@@ -1,0 +1,170 @@
+package sim
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+// Faults of one member that once parted the others, or wedged them.
+
+func TestOneMemberLagsAndDies(t *testing.T) {
+	for _, c := range []struct {
+		members int
+		lag     time.Duration
+	}{{4, 3 * time.Second}, {12, 2 * time.Second}} {
+		t.Run(fmt.Sprint(c), func(t *testing.T) {
+			scenario(t, 3, Config{}, func(t *testing.T, w *World) {
+				members := form(t, w, c.members)
+				faulty := members[c.members-1]
+				w.Check.KeepTogether(Names(members[:c.members-1])...)
+				lag, dying := time.Duration(0), false
+				w.Net.Drop = func(d *Datagram, to *Member) bool {
+					if to == faulty {
+						w.After(lag, func() { faulty.receive(d) })
+					}
+					return to == faulty || dying && d.From == faulty && to != members[0]
+				}
+				stop := chatter(w, 200*ms, members...)
+				for ; lag < c.lag; lag += 250 * ms { // its round trip must not set the others' pace of repair
+					w.Run(time.Second)
+				}
+				w.Run(10 * time.Second)
+				stop()
+				w.Run(300 * ms)
+				dying = true
+				faulty.Send(1000, Options{})
+				w.Run(ms)
+				faulty.Crash()
+			})
+		})
+	}
+}
+
+// The origin's answer, which the requester cannot get, must not cancel the helper's.
+func TestLargePacketsMissOneReader(t *testing.T) {
+	scenario(t, 6, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 3)
+		reader, sender := members[1], members[2]
+		defer unchanged(t, members...)()
+		w.Net.Drop = func(d *Datagram, to *Member) bool {
+			if d.From == sender && to == reader && len(d.Data) < 600 {
+				w.After(40*ms, func() { reader.receive(d) })
+			}
+			return d.From == sender && to == reader
+		}
+		defer chatter(w, 200*ms, sender)()
+		w.Run(10 * time.Second)
+		sender.Send(1000, Options{})
+		w.Run(20 * time.Second)
+	})
+}
+
+// The leaver's probes draw ACKs, and the requests that ride on those must not hide that the reader is stuck.
+func TestLeaveOutlastsAReaderThatGetsNoLargePacket(t *testing.T) {
+	for _, delay := range []time.Duration{ms, 60 * ms, 100 * ms} {
+		scenario(t, 2, Config{}, func(t *testing.T, w *World) {
+			w.Net.Delay = delay
+			members := form(t, w, 3)
+			w.Net.Drop = func(d *Datagram, to *Member) bool { return to == members[2] && len(d.Data) > 600 }
+			members[0].Send(1000, Options{})
+			w.Run(ms)
+			if members[0].Leave(); !w.Until(20*time.Second, members[0].Stopped) {
+				t.Errorf("Leave hangs with a delay of %v", delay)
+			}
+			w.Net.Drop = nil
+		})
+	}
+}
+
+func TestFetchingALongCutIsASignOfLife(t *testing.T) {
+	scenario(t, 2, Config{}, func(t *testing.T, w *World) {
+		w.Net.Delay = 20 * ms
+		members := form(t, w, 3)
+		behind, sender := members[1], members[2]
+		w.Check.KeepTogether(members[0].Name, behind.Name)
+		w.Net.Drop = func(d *Datagram, to *Member) bool { return d.From == sender && to == behind && len(d.Data) > 600 }
+		stop := saturate(w, 1000, sender)
+		w.Run(4 * time.Second)
+		stop()
+		sender.Crash()
+	})
+}
+
+func TestSenderThatIgnoresCredit(t *testing.T) {
+	w := New(Config{})
+	members := form(t, w, 2)
+	members[1].ReadEvery(time.Second)
+	members[0].Stack.Drain()
+	for range 12 {
+		members[0].Send(15<<20, Options{})
+	}
+	w.Run(5 * time.Second)
+	if reader := members[1].Stack; len(reader.View().Members) != 1 || reader.Stats().Transport.Backlog > 165<<20 {
+		t.Errorf("it stays, with a backlog of %d MB", reader.Stats().Transport.Backlog>>20)
+	}
+}
+
+func TestReceiptNamesWhoLeftWhileTheMessageWaited(t *testing.T) {
+	scenario(t, 1, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 2)
+		members[1].Crash()
+		members[0].Send(200<<10, Options{})
+		w.Run(10 * time.Second)
+		if o := members[0].Stack.Outcome(0, 1, 0); !o.Settled || len(o.Missing) != 1 {
+			t.Errorf("the outcome is %+v", o)
+		}
+	})
+}
+
+func TestLossInTheLastBlockOnASlowLink(t *testing.T) {
+	scenario(t, 1, Config{}, func(t *testing.T, w *World) {
+		w.Net.Rate, w.Net.Delay = 2_000_000, 10*ms
+		members := form(t, w, 3)
+		packets := 0
+		w.Net.Drop = func(d *Datagram, to *Member) bool {
+			if to == members[1] && len(d.Data) > 1000 {
+				packets++
+			}
+			return to == members[1] && len(d.Data) > 1000 && packets == 70
+		}
+		members[0].Send(90<<10, Options{})
+		members[0].Stack.Hurry(1)
+		must(t, w.Settle(time.Second))
+	})
+}
+
+// Two members that both believe that they lead, and suspect each other, must not outbid each other for ever.
+func TestOverlappingShortSplits(t *testing.T) {
+	scenario(t, 100, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 5)
+		w.Net.Jitter = 2 * ms
+		for range 2 {
+			w.Split(pick(w, members...), pick(w, members...))
+			w.Run(w.FailAfter*2/3 + w.Upto(w.FailAfter/2))
+			pick(w, members...).Pause(w.Upto(time.Second))
+			w.After(w.Upto(time.Second), w.Heal)
+		}
+		w.Run(2 * time.Second)
+		w.Net.Frames = 0
+		if must(t, w.Settle(3*w.FailAfter)); w.Net.Frames > 2000 {
+			t.Errorf("it took %d frames", w.Net.Frames)
+		}
+	})
+}
+
+// The leader's last packet keeps its companions from installing a merged view
+// until the newcomer has voted against them. Then they arrive one by one.
+func TestLatecomersStayTogether(t *testing.T) {
+	scenario(t, 30, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 4)
+		leader := members[0]
+		w.Check.KeepTogether(Names(members[1:])...)
+		w.Net.Jitter = 30 * ms
+		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == leader && len(d.Data) > 600 }
+		leader.Send(1000, Options{})
+		w.Start("newcomer")
+		w.Run(w.FailAfter + w.Upto(w.FailAfter))
+		w.Net.Drop = nil
+	})
+}
