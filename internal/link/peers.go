@@ -1,7 +1,9 @@
 package link
 
 import (
+	"cmp"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/clique-mesh/clique/internal/link/mesh"
@@ -9,7 +11,7 @@ import (
 )
 
 // The table of senders has two parts, so that recorded or forged datagrams
-// cannot push out a member.
+// cannot push out a neighbour. Members further off stay among the strangers.
 const (
 	maxStrangers = 1024
 	maxProven    = 1024
@@ -82,9 +84,8 @@ func (p *peer) sample(lost float32) {
 // peers is the table of senders.
 type peers struct {
 	byNode    map[uint32]*peer
-	last      *peer   // datagrams come in runs from one sender
-	strangers []*peer // a ring in order of arrival, which may still hold the since proven
-	oldest    int
+	last      *peer // datagrams come in runs from one sender
+	strangers []*peer
 	proven    []*peer
 }
 
@@ -102,36 +103,27 @@ func (t *peers) get(node uint32) *peer {
 	}
 	p := &peer{node: node, active: pace.LongAgo, heard: pace.LongAgo, multicast: pace.LongAgo, unicast: pace.LongAgo}
 	p.echo.at = pace.LongAgo
-	if len(t.strangers) < maxStrangers {
-		t.strangers = append(t.strangers, p)
-	} else {
-		if old := t.strangers[t.oldest]; !old.proven {
-			delete(t.byNode, old.node)
-		}
-		t.strangers[t.oldest] = p
-		t.oldest = (t.oldest + 1) % maxStrangers
-	}
+	t.strangers = t.add(t.strangers, maxStrangers, p)
 	t.byNode[node], t.last = p, p
 	return p
 }
 
-// prove moves p out of the strangers' reach, if need be in place of the
-// longest silent.
+// prove moves p out of the strangers' reach.
 func (t *peers) prove(p *peer) {
-	if p.proven {
-		return
+	if !p.proven {
+		p.proven = true
+		t.strangers = slices.DeleteFunc(t.strangers, func(q *peer) bool { return q == p })
+		t.proven = t.add(t.proven, maxProven, p)
 	}
-	p.proven = true
-	if len(t.proven) < maxProven {
-		t.proven = append(t.proven, p)
-		return
+}
+
+// add puts p in one part of the table, if need be in place of the longest silent.
+func (t *peers) add(part []*peer, limit int, p *peer) []*peer {
+	if len(part) < limit {
+		return append(part, p)
 	}
-	victim := 0
-	for i, q := range t.proven {
-		if q.active < t.proven[victim].active {
-			victim = i
-		}
-	}
-	delete(t.byNode, t.proven[victim].node)
-	t.proven[victim], t.last = p, nil
+	victim := slices.MinFunc(part, func(a, b *peer) int { return cmp.Compare(a.active, b.active) })
+	delete(t.byNode, victim.node)
+	part[slices.Index(part, victim)], t.last = p, nil
+	return part
 }

@@ -148,6 +148,53 @@ func TestReplayOfAnEarlierRunCostsLittle(t *testing.T) {
 	}
 }
 
+// A member two hops away is never proven, so only its activity keeps its window.
+func TestLongestSilentStrangerIsForgotten(t *testing.T) {
+	l, member := newTestLink(1, testKey), newTestLink(2, testKey)
+	next := func(from *Link) Datagram {
+		from.Send(0, make([]byte, 8), false)
+		return clone(from.Drain()[0])
+	}
+	first, now := next(member), time.Duration(0)
+	l.Receive(now, clone(first))
+	for i := range 2 * maxStrangers {
+		if now += ms; i%(maxStrangers/2) == 1 {
+			if _, _, ok := l.Receive(now, clone(first)); ok {
+				t.Fatalf("a replay was accepted after %d strangers", i)
+			}
+			l.Receive(now, next(member))
+		}
+		l.Receive(now, next(newTestLink(1<<23+i, testKey)))
+		l.Drain()
+	}
+	if n := len(l.peers.byNode); n != maxStrangers {
+		t.Errorf("%d senders remembered", n)
+	}
+}
+
+func TestMissedDatagramBecomesOverdue(t *testing.T) {
+	for _, every := range []time.Duration{100 * ms, keepAlive, 3400 * ms} {
+		a, b := newTestLink(1, testKey), newTestLink(2, testKey)
+		next := func() Datagram {
+			a.Send(0, make([]byte, 8), false)
+			return clone(a.Drain()[0])
+		}
+		const overtaken = 10 * second
+		b.Receive(overtaken, next())
+		late, missed, end := next(), next(), overtaken+3*b.cfg.FailAfter
+		b.Receive(overtaken, next())
+		if _, _, ok := b.Receive(overtaken+ms, late); !ok {
+			t.Error("a late datagram was refused")
+		}
+		for now := overtaken + every; now < end; now += every {
+			b.Receive(now, next())
+		}
+		if _, _, ok := b.Receive(end, missed); ok {
+			t.Errorf("with a datagram every %v, a missed one is still accepted", every)
+		}
+	}
+}
+
 func TestStrangersEvictNoMember(t *testing.T) {
 	n := newNetwork(t, 1)
 	n.key, n.hears = testKey, chain

@@ -114,7 +114,8 @@ func (l *Link) otherVersion(t tag, from Path) {
 
 // isNew asks one of p's windows about a number, and counts a refusal.
 func (l *Link) isNew(now time.Duration, p *peer, w *window, seq uint32) bool {
-	if w.stale(seq) || l.box != nil && w.overdue(now, l.cfg.FailAfter, seq) {
+	w.age(now, l.cfg.FailAfter)
+	if w.stale(seq) || l.box != nil && seq <= w.overdue.at {
 		if l.box != nil || now-w.moved < l.cfg.FailAfter/4 {
 			l.drops[dropStale]++
 			return false
@@ -139,19 +140,23 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 		}
 		w = p.hop
 	}
-	fresh = l.isNew(now, p, w, seq)
+	// Anybody can play an old datagram on any path, so it says nothing of that path.
+	if fresh = l.isNew(now, p, w, seq); !fresh && seq <= w.past.at {
+		return false
+	}
+	forAll := c.kind == kindOwn || c.hasPacket // else it is frames for one address, which are never multicast
 	// A relayed copy may have come first, so a duplicate can still be news of the link.
 	if c.kind == kindOwn && now-w.moved < l.cfg.FailAfter/4 && p.count(seq) || fresh {
 		p.heard, p.addr = now, path.Addr
-		if (c.kind == kindOwn || c.hasPacket) && !p.aloof { // a stray unicast is no link to route over
+		if forAll && !p.aloof { // a stray unicast is no link to route over
 			l.mesh.Heard(now, p.node, &p.ref, p.settledLoss())
 		}
 	}
-	// Any copy shows that its path works, but only while its sender lives.
+	// Any recent copy shows that its path works, but only while its sender lives.
 	if now-p.heard < l.cfg.FailAfter/4 {
 		if path.Segment == 0 {
 			p.unicast = now
-		} else if i, family := l.ports.find(path.Segment); i >= 0 {
+		} else if i, family := l.ports.find(path.Segment); i >= 0 && forAll {
 			p.multicast, p.segment = now, path.Segment
 			if !p.aloof {
 				l.ports[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)

@@ -15,21 +15,30 @@ type window struct {
 	top   uint32
 	seen  [windowWords]uint64 // a ring, in which top's word is the newest
 
-	// Numbers up to floor are overdue. It trails the top by one or two periods.
-	floor, nextFloor uint32
-	raised           time.Duration
+	overdue horizon // a datagram that we missed cannot be played to us much later
+	past    horizon // a copy of an old datagram says nothing of the path that it took
 }
 
-// overdue reports whether seq was overtaken more than a period ago, so that a
-// datagram which we missed cannot be played to us much later.
-func (w *window) overdue(now, period time.Duration, seq uint32) bool {
-	if now-w.raised >= period {
-		w.floor, w.nextFloor, w.raised = w.nextFloor, w.top, now
+// A horizon trails a window's top. It reaches a number no sooner than one period
+// after that was the top, and within three.
+type horizon struct {
+	at, next uint32
+	raised   time.Duration
+}
+
+func (h *horizon) follow(w *window, now, period time.Duration) {
+	if now-h.raised >= period {
+		h.at, h.next, h.raised = h.next, w.top, now
 		if now-w.moved >= period {
-			w.floor = w.top
+			h.at = w.top
 		}
 	}
-	return seq <= w.floor
+}
+
+// age brings the horizons up to date. Call it before admit.
+func (w *window) age(now, failAfter time.Duration) {
+	w.overdue.follow(w, now, failAfter)
+	w.past.follow(w, now, failAfter/4)
 }
 
 // stale reports whether seq is too old to tell.
