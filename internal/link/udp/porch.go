@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/link"
+	"github.com/clique-mesh/clique/internal/link/pace"
 )
 
 // hostGroup reaches the members on this host, through loopback.
@@ -18,6 +19,7 @@ var hostGroup = netip.MustParseAddr("239.255.254.2")
 
 const (
 	handOversPerSecond = 500
+	waysPerSecond      = 100 // answers to knocks, which anybody can forge in a peer's name
 	maxCallers         = 32
 	knockEvery         = 500 * time.Millisecond // to one caller, at most
 )
@@ -36,11 +38,11 @@ type porch struct {
 	loopback int
 	owed     atomic.Bool // some caller is owed a knock
 
-	mu      sync.Mutex
-	second  time.Time // since when handed counts
-	handed  int
-	callers [maxCallers]caller
-	oldest  int
+	mu              sync.Mutex
+	opened          time.Time
+	handOvers, ways pace.Limit
+	callers         [maxCallers]caller
+	oldest          int
 }
 
 // A caller is an address that has written to the shared port.
@@ -51,6 +53,10 @@ type caller struct {
 }
 
 func (p *porch) open(f *family) {
+	p.opened = time.Now()
+	p.handOvers = pace.Limit{Every: time.Second / handOversPerSecond, Burst: handOversPerSecond}
+	p.ways = pace.Limit{Every: time.Second / waysPerSecond, Burst: waysPerSecond}
+
 	all, err := net.Interfaces()
 	i := slices.IndexFunc(all, func(ifi net.Interface) bool { return ifi.Flags&net.FlagLoopback != 0 })
 	if f == nil || err != nil || i < 0 {
@@ -80,7 +86,7 @@ func (c *Carrier) admit(batch []link.Datagram, f *family, s *socket, a *arrival,
 			c.handOver(d)
 		default:
 			if port, ok := parseKnock(d.Data); ok {
-				if slices.Contains(c.peers.addresses(), path.Addr) {
+				if slices.Contains(c.peers.addresses(), path.Addr) && c.porch.allow(&c.porch.ways) {
 					f.own.openWay(netip.AddrPortFrom(path.Addr.Addr(), port))
 				}
 				continue
@@ -92,19 +98,15 @@ func (c *Carrier) admit(batch []link.Datagram, f *family, s *socket, a *arrival,
 }
 
 func (c *Carrier) handOver(d link.Datagram) {
-	if p := &c.porch; p.socket != nil && len(d.Data) <= link.MaxDatagram && p.mayHandOver() {
+	if p := &c.porch; p.socket != nil && len(d.Data) <= link.MaxDatagram && p.allow(&p.handOvers) {
 		p.socket.tell(appendHandOver(nil, c.v4.own.port, d), netip.AddrPortFrom(hostGroup, c.v4.port))
 	}
 }
 
-func (p *porch) mayHandOver() bool {
+func (p *porch) allow(l *pace.Limit) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if time.Since(p.second) >= time.Second {
-		p.second, p.handed = time.Now(), 0
-	}
-	p.handed++
-	return p.handed <= handOversPerSecond
+	return l.Allow(time.Since(p.opened))
 }
 
 // called notes a caller. It gets its knock only if the link answers it, so the

@@ -3,8 +3,10 @@ package udp
 import (
 	"encoding/hex"
 	"fmt"
+	"net"
 	"net/netip"
 	"testing"
+	"time"
 
 	"github.com/clique-mesh/clique/internal/link"
 )
@@ -60,6 +62,38 @@ func TestFirewallsThatOpenOnlyTheSharedPort(t *testing.T) {
 		}
 		caller.reach(called, answer, "direct")
 	})
+}
+
+func TestAnswersToKnocksAreLimited(t *testing.T) {
+	bare(t)
+	peer, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer peer.Close()
+	at := netip.MustParseAddrPort(peer.LocalAddr().String())
+	caller := start(t, Config{Room: "r", Peers: []string{at.String()}})
+	own, began, answers := netip.AddrPortFrom(at.Addr(), caller.v4.own.port), time.Now(), 0
+	for round := range 20 { // of so few that no socket overflows
+		for range waysPerSecond / 4 {
+			_, _ = peer.WriteToUDPAddrPort(appendKnock(nil, at.Port()), own)
+		}
+		mark := fmt.Sprint("after round ", round)
+		_, _ = peer.WriteToUDPAddrPort([]byte(mark), own)
+		caller.await(mark, nil, func() bool { return caller.find(mark) >= 0 })
+		caller.say(link.Path{Addr: at}, mark)
+		_ = peer.SetReadDeadline(time.Now().Add(15 * time.Second))
+		for buf := make([]byte, 64); ; answers++ {
+			if n, err := peer.Read(buf); err != nil {
+				t.Fatal(err)
+			} else if n > 0 {
+				break
+			}
+		}
+	}
+	if most := waysPerSecond * (1 + time.Since(began).Seconds()); answers < waysPerSecond || float64(answers) > most {
+		t.Errorf("%d answers, want %d to %.0f", answers, waysPerSecond, most)
+	}
 }
 
 func TestPorchFormatsAreFixed(t *testing.T) {
