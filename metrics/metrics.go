@@ -11,20 +11,19 @@ import (
 	"github.com/clique-mesh/clique"
 )
 
-// NewCollector returns a collector for one group. Every series has the labels
-// room and member, which is the member's name, so several groups can share a
-// registry if they differ in either.
-func NewCollector(g *clique.Group) prometheus.Collector { return newCollector(g.Stats) }
-
 type collector struct {
 	stats func() clique.Stats
 	descs map[*metric]*prometheus.Desc
 }
 
-func newCollector(stats func() clique.Stats) *collector {
-	s := stats()
+// NewCollector returns a collector for one group: a [clique.Group], or anything
+// that wraps one, such as a state.Group. Every series has the labels room and
+// member, which is the member's name, so several groups can share a registry if
+// they differ in either.
+func NewCollector(g interface{ Stats() clique.Stats }) prometheus.Collector {
+	s := g.Stats()
 	labels := prometheus.Labels{"room": s.Room, "member": s.Self.Name}
-	c := &collector{stats, map[*metric]*prometheus.Desc{}}
+	c := &collector{g.Stats, map[*metric]*prometheus.Desc{}}
 	for _, m := range table {
 		c.descs[m] = prometheus.NewDesc("clique_"+m.name, m.help, m.labels, labels)
 	}

@@ -14,9 +14,14 @@ import (
 	"github.com/clique-mesh/clique"
 )
 
+// fixed is a group whose figures never change.
+type fixed clique.Stats
+
+func (f fixed) Stats() clique.Stats { return clique.Stats(f) }
+
 // sample has another value in every field, so that a mix-up shows.
-func sample(room, name string) *collector {
-	return newCollector(func() clique.Stats { return sampleStats(room, name) })
+func sample(room, name string) prometheus.Collector {
+	return NewCollector(fixed(sampleStats(room, name)))
 }
 
 func sampleStats(room, name string) clique.Stats {
