@@ -31,7 +31,8 @@ type Options struct {
 	// Join enters a room, and is called for one at a time.
 	// Its logger should write to log, which the chat shows where it does no harm.
 	Join func(ctx context.Context, room string, log io.Writer) (*clique.Group, error)
-	// Password is the one that Join uses, if any. It keeps the histories of private rooms apart.
+	// Password is the one that Join uses, if any. It keeps apart the histories and
+	// signatures of rooms that have one name, so all who chat there must set it.
 	Password string
 	// Nick is the nickname. The default is the one last chosen with /nick, or else the login name.
 	Nick string

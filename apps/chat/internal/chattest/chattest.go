@@ -84,12 +84,12 @@ func Stored(t testing.TB, dir string, n int) *store.Store {
 	t.Helper()
 	s, err := store.Open(dir)
 	Check(t, err)
-	file, err := s.History(Room, "")
-	Check(t, err)
+	scope := record.Scope(Room, "")
+	file := s.History(Room, scope)
 	var authors [20]*record.Author
 	for i := range authors {
 		_, key, _ := ed25519.GenerateKey(rand.Reader)
-		authors[i] = record.NewAuthor(key, "open "+Room, [8]byte{})
+		authors[i] = record.NewAuthor(key, scope, [8]byte{})
 	}
 	lines := make([]*record.Line, n)
 	for i := range lines {

@@ -3,6 +3,7 @@ package hub
 import (
 	"context"
 	"fmt"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"time"
@@ -41,9 +42,9 @@ type channel struct {
 
 // open joins a group and loads its history. It needs no lock.
 func (h *Hub) open(ctx context.Context, name string) (c *channel, problems []string, err error) {
-	c = &channel{hub: h, name: name, scope: "open " + name, looking: true}
+	c = &channel{hub: h, name: name, scope: record.Scope(name, h.cfg.Password), looking: true}
 	if h.cfg.Password != "" {
-		c.scope = "private " + name
+		debug.FreeOSMemory() // a small router cannot spare the scope's working memory as well as the key's
 	}
 	if c.group, err = h.cfg.Join(ctx, name, h.log); err != nil {
 		return nil, nil, err
@@ -51,10 +52,8 @@ func (h *Hub) open(ctx context.Context, name string) (c *channel, problems []str
 	var past record.History
 	if h.cfg.Store != nil {
 		var report string
-		if c.file, err = h.cfg.Store.History(name, h.cfg.Password); err == nil {
-			past, report, err = c.file.Load()
-		}
-		if report != "" {
+		c.file = h.cfg.Store.History(name, c.scope)
+		if past, report, err = c.file.Load(); report != "" {
 			problems = append(problems, report)
 		}
 		if err != nil {

@@ -32,7 +32,8 @@ const (
 type Config struct {
 	// Join enters a room. What is written to log is shown to the host.
 	Join func(ctx context.Context, room string, log io.Writer) (*clique.Group, error)
-	// Password is the one that Join uses. It keeps the histories of private rooms apart.
+	// Password is the one that Join uses. It keeps apart the histories and
+	// signatures of rooms that have one name, so all who chat there must set it.
 	Password string
 	// Store may be nil: then nothing is read or written, and the key lasts for this run.
 	Store *store.Store

@@ -37,6 +37,19 @@ func TestABadgeCannotBeBorrowed(t *testing.T) {
 	}
 }
 
+func TestScopeFollowsThePassword(t *testing.T) {
+	const golden = "private 822c0a71ab8d177de4589e7669364e565eeb2779d58e34658889f9e110e114f7 lobby"
+	if got := Scope("lobby", "caf\u00e9 1"); got != golden {
+		t.Errorf("the scope is %q", got)
+	}
+	if Scope("lobby", "cafe\u0301 \uff11") != golden {
+		t.Error("another spelling of the password has another scope")
+	}
+	if Scope("lobby", "cafe 1") == golden || Scope("lobby", "") != "open lobby" {
+		t.Error("rooms of one name share a scope")
+	}
+}
+
 func TestClockNeverGoesBack(t *testing.T) {
 	for _, now := range []time.Time{{}, time.Unix(0, 0), time.Unix(1e9, 0), time.Unix(1e13, 0)} {
 		for _, after := range []uint64{0, 2e12, math.MaxUint64} {

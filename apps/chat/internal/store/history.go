@@ -1,7 +1,6 @@
 package store
 
 import (
-	"crypto/pbkdf2"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -32,24 +31,18 @@ type History struct {
 	path  string
 }
 
-// History names a room's file. The password is part of the name: lines from a
-// private room must never be relayed into an open one that is called the same.
-func (s *Store) History(room, password string) (*History, error) {
-	rounds := 1
-	if password != "" {
-		rounds = 100_000 // the name should not make the password easy to guess
-	}
-	sum, err := pbkdf2.Key(sha256.New, password, []byte("clique chat history "+room), rounds, 16)
-	if err != nil {
-		return nil, err
-	}
+// History names the file of the room with this [record.Scope]. Each scope has its
+// own: lines from a private room must never be relayed into another that is
+// called the same. The name of the room only makes the file easier to find.
+func (s *Store) History(room, scope string) *History {
+	sum := sha256.Sum256([]byte("clique chat 1 history " + scope))
 	label := strings.Map(func(r rune) rune {
 		if r >= 'a' && r <= 'z' || r >= '0' && r <= '9' {
 			return r
 		}
 		return '_'
 	}, strings.ToLower(room))
-	return &History{s, filepath.Join(s.dir, fmt.Sprintf("%.32s-%x%s", label, sum, suffix))}, nil
+	return &History{s, filepath.Join(s.dir, fmt.Sprintf("%.32s-%x%s", label, sum[:16], suffix))}
 }
 
 // Load reads the history. If it is damaged, Load keeps the file under another

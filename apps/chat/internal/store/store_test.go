@@ -34,7 +34,7 @@ func check(t *testing.T, err error) {
 	}
 }
 
-func lobby(dir string) *History { return must(must(Open(dir)).History("lobby", "")) }
+func lobby(dir string) *History { return must(Open(dir)).History("lobby", record.Scope("lobby", "")) }
 
 // lines are unsigned, since the store does not verify.
 func lines(run byte, n int, body string) (ls []*record.Line) {
@@ -83,7 +83,7 @@ func TestFilesArePrivateAndStayInside(t *testing.T) {
 	must(s.Key())
 	paths := make(map[string]bool)
 	for _, name := range [][2]string{{"lobby", ""}, {"Lobby", ""}, {"lobby", "secret"}, {"../../x", ""}, {strings.Repeat("é", 200), ""}} {
-		h := must(s.History(name[0], name[1]))
+		h := s.History(name[0], record.Scope(name[0], name[1]))
 		must(h.Append(lines(1, 1, "hi")))
 		if paths[strings.ToLower(h.path)] || filepath.Dir(h.path) != dir {
 			t.Errorf("%q is stored at %s", name, h.path)
