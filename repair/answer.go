@@ -51,10 +51,10 @@ func (c *Cache) owe(now time.Duration, req wire.RepairRequest, from uint64, at t
 // inFlight reports whether a copy of p may still be on its way to the requester.
 // An origin knows better than the clock: whoever has heard a later serial has lost p.
 func (c *Cache) inFlight(now time.Duration, p *packet, req wire.RepairRequest) bool {
-	if p.Origin == c.cfg.Self && !wire.Later(p.serial, req.Seen) {
+	if req.Origin == c.cfg.Self && !wire.Later(p.serial, req.Seen) {
 		return false
 	}
-	return now-p.onAir < c.cfg.Path.RoundTrip(p.Origin)
+	return now-p.onAir < c.cfg.Path.RoundTrip(req.Origin)
 }
 
 // overhear cancels our answer when another holder's comes first.
@@ -76,16 +76,17 @@ func (c *Cache) answer(now time.Duration, origin int, out *wire.Packer) {
 	}
 	for _, seq := range s.owed {
 		if p := s.at(seq); p != nil && p.owed {
-			c.resend(now, p, out)
+			c.resend(now, origin, seq, out)
 		}
 	}
 	s.owed = s.owed[:0]
 	c.indebted.Remove(origin)
 }
 
-func (c *Cache) resend(now time.Duration, p *packet, out *wire.Packer) {
-	out.Put(p.frame())
+func (c *Cache) resend(now time.Duration, origin int, seq uint64, out *wire.Packer) {
+	p, f := c.streams[origin].at(seq), c.Frame(origin, seq)
+	out.Put(f)
 	p.owed, p.onAir, p.serial = false, now, out.Serial()
-	c.cfg.Path.Sent(now, out, len(p.body))
+	c.cfg.Path.Sent(now, out, len(f.Body))
 	c.cfg.Counts.Answered++
 }

@@ -16,6 +16,9 @@ import (
 // reserve is in packets, and far above what senders that keep to their windows can need.
 const reserve = 8 * wire.MaxWindow
 
+// pageSize fits a block of full packets.
+const pageSize = 40 << 10
+
 // Config connects a Cache to one view.
 type Config struct {
 	Members, Self int
@@ -54,10 +57,11 @@ type Counts struct {
 type Cache struct {
 	cfg      Config
 	streams  []stream
-	size     int       // packets held
-	free     []*packet // for reuse
-	gapped   wire.Set  // origins with missing packets
-	indebted wire.Set  // origins whose packets we owe
+	size     int     // packets that the pages in use have room for
+	free     []*page // for reuse
+	parsed   wire.Data
+	gapped   wire.Set // origins with missing packets
+	indebted wire.Set // origins whose packets we owe
 	fetching bool
 	earliest time.Duration
 	ranges   wire.Ranges // scratch space
@@ -66,23 +70,24 @@ type Cache struct {
 
 // New returns the cache of a view that has just begun.
 func New(cfg Config) *Cache {
-	return &Cache{cfg: cfg, streams: make([]stream, cfg.Members), earliest: timer.Never}
+	return &Cache{cfg: cfg, streams: make([]stream, cfg.Members), earliest: timer.Never, parsed: wire.Data{Origin: -1}}
 }
 
-// Packet returns a packet that is held, or nil.
+// Packet returns a packet that is held, or nil. It is valid until the next call.
 func (c *Cache) Packet(origin int, seq uint64) *wire.Data {
-	if p := c.streams[origin].at(seq); p != nil {
-		return &p.Data
+	body := c.streams[origin].body(seq)
+	if body == nil {
+		return nil
 	}
-	return nil
+	if d := &c.parsed; d.Origin != origin || d.Seq != seq {
+		*d, _ = wire.ParseData(body, c.cfg.Members) // it was checked on arrival
+	}
+	return &c.parsed
 }
 
 // Frame returns a packet that is held, ready to send, or a frame with no body.
 func (c *Cache) Frame(origin int, seq uint64) wire.Frame {
-	if p := c.streams[origin].at(seq); p != nil {
-		return p.frame()
-	}
-	return wire.Frame{}
+	return wire.Frame{Kind: wire.KindData, Body: c.streams[origin].body(seq)}
 }
 
 // Known is how many packets an origin is known to have sent.
@@ -93,12 +98,13 @@ func (c *Cache) Held(origin int) uint64 { return c.streams[origin].arrived }
 
 // Send sequences this member's next packet: it keeps it, and puts it in out.
 func (c *Cache) Send(now time.Duration, d *wire.Data, out *wire.Packer) (bytes int) {
-	p := c.allocate()
-	p.body = d.Append(p.body[:0])
-	out.Put(p.frame())
-	p.serial = out.Serial()
-	c.insert(now, p)
-	return len(p.body)
+	size := d.Size()
+	pg := c.reserve(d.Origin, d.Seq, size)
+	pg.bodies = d.Append(pg.bodies)
+	c.insert(now, d, size)
+	out.Put(c.Frame(d.Origin, d.Seq))
+	c.streams[d.Origin].at(d.Seq).serial = out.Serial()
+	return size
 }
 
 // Store keeps a copy of a packet that has arrived, and reports whether it was new.
@@ -118,9 +124,9 @@ func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
 		c.cfg.Counts.Refused++
 		return false
 	}
-	p := c.allocate()
-	p.body = append(p.body[:0], body...)
-	c.insert(now, p)
+	pg := c.reserve(d.Origin, d.Seq, len(body))
+	pg.bodies = append(pg.bodies, body...)
+	c.insert(now, d, len(body))
 	c.decode(now, d.Origin, d.Seq/blockSize)
 	return true
 }
@@ -129,29 +135,47 @@ func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
 // each stream needs next, so held-back packets cannot crowd out what they wait for.
 func (c *Cache) admits(origin int, seq uint64) bool {
 	s := &c.streams[origin]
-	crowded := 2*c.cfg.Budget + blockSize*c.cfg.Members
-	return seq-s.base < maxSpan && (c.size < crowded || seq == s.whole && c.size < crowded+reserve)
+	crowded := 2*c.cfg.Budget + 2*blockSize*c.cfg.Members
+	return s.page(seq) != nil ||
+		seq-s.base < maxSpan && (c.size < crowded || seq == s.whole && c.size < crowded+reserve)
 }
 
-func (c *Cache) insert(now time.Duration, p *packet) {
-	p.Data, _ = wire.ParseData(p.body, c.cfg.Members) // the caller has checked it
-	p.onAir = now
-	s := &c.streams[p.Origin]
-	c.size++
-	if s.insert(p) {
+// reserve returns the packet's page, with room for its body.
+func (c *Cache) reserve(origin int, seq uint64, size int) *page {
+	s := &c.streams[origin]
+	pg := s.page(seq)
+	if pg == nil {
+		if last := len(c.free) - 1; last >= 0 {
+			pg, c.free[last], c.free = c.free[last], nil, c.free[:last]
+			*pg = page{bodies: pg.bodies[:0]}
+		} else {
+			pg = new(page)
+		}
+		s.addPage(seq, pg)
+		c.size += blockSize
+	}
+	if need := len(pg.bodies) + size; need > cap(pg.bodies) {
+		pg.bodies = append(make([]byte, 0, max(min(4*need, pageSize), need)), pg.bodies...)
+	}
+	return pg
+}
+
+func (c *Cache) insert(now time.Duration, d *wire.Data, size int) {
+	s := &c.streams[d.Origin]
+	if s.insert(now, d.Seq, size) {
 		s.request.progress(now)
 	}
 	if s.whole == s.known {
-		c.gapped.Remove(p.Origin)
+		c.gapped.Remove(d.Origin)
 	}
-	c.cfg.Arrived(p.Origin)
+	c.cfg.Arrived(d.Origin)
 }
 
 // Release lets go of an origin's packets below seq: all have them, and they are delivered.
 func (c *Cache) Release(origin int, seq uint64) {
 	s := &c.streams[origin]
-	for seq -= seq % blockSize; s.base < seq; c.size-- { // whole blocks, for parity may still need them
-		c.free = append(c.free, s.pop())
+	for ; s.base+blockSize <= seq; c.size -= blockSize { // whole blocks, for parity may still need them
+		c.free = append(c.free, s.popPage())
 	}
 	s.dropBlocks()
 }
@@ -161,17 +185,6 @@ func (c *Cache) Trim() {
 	keep := len(c.free) / 2
 	clear(c.free[keep:])
 	c.free = c.free[:keep]
-}
-
-func (c *Cache) allocate() *packet {
-	last := len(c.free) - 1
-	if last < 0 {
-		return new(packet)
-	}
-	p := c.free[last]
-	c.free[last], c.free = nil, c.free[:last]
-	*p = packet{body: p.body}
-	return p
 }
 
 // Tick sends the answers and requests that are due, and returns the next deadline.

@@ -115,7 +115,7 @@ func (c *Cache) answerBlocks(now time.Duration, out *wire.Packer) {
 		first := b.number * blockSize
 		if b.most == bits.OnesCount32(b.wanted) || !c.sendParity(now, b, out) {
 			for w := b.wanted; w != 0; w &= w - 1 {
-				c.resend(now, s.at(first+uint64(bits.TrailingZeros32(w))), out)
+				c.resend(now, c.cfg.Self, first+uint64(bits.TrailingZeros32(w)), out)
 			}
 		}
 		last := s.at(first + blockSize - 1)
@@ -131,7 +131,7 @@ func (c *Cache) sendParity(now time.Duration, b *block, out *wire.Packer) bool {
 	}
 	size := 0
 	for i := range uint64(blockSize) {
-		size = max(size, 2+len(s.at(b.number*blockSize+i).body))
+		size = max(size, 2+len(s.body(b.number*blockSize+i)))
 	}
 	shards := s.dataShards(b.number, size)
 	required := make([]bool, len(shards))
@@ -155,10 +155,10 @@ func (s *stream) dataShards(number uint64, size int) [][]byte {
 	shards := make([][]byte, blockSize+maxParity)
 	memory := make([]byte, blockSize*size)
 	for i := range blockSize {
-		if p := s.at(number*blockSize + uint64(i)); p != nil {
+		if body := s.body(number*blockSize + uint64(i)); body != nil {
 			shards[i] = memory[i*size : (i+1)*size]
-			binary.BigEndian.PutUint16(shards[i], uint16(len(p.body)))
-			copy(shards[i][2:], p.body)
+			binary.BigEndian.PutUint16(shards[i], uint16(len(body)))
+			copy(shards[i][2:], body)
 		}
 	}
 	return shards

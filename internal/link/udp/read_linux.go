@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	readSlots = 16       // arrivals in one system call
+	readSlots = 64       // arrivals in one system call
 	slotSize  = 64 << 10 // fits what UDP_GRO joins
 )
 
