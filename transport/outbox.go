@@ -3,7 +3,7 @@ package transport
 import "github.com/clique-mesh/clique/internal/wire"
 
 // outboxSize is how many bytes may wait before Send does.
-const outboxSize = 256 << 10
+const outboxSize = 512 << 10
 
 // An outbox is the stream of records that this member has accepted and not yet sent in full.
 type outbox struct {

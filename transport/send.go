@@ -8,7 +8,7 @@ import (
 
 const (
 	// burst is how many packets one tick sends, so that arrivals get their turn.
-	burst = 96
+	burst = 424
 	// minPayload is the least room worth starting a packet's data in.
 	minPayload = 400
 )

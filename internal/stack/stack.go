@@ -23,7 +23,7 @@ import (
 const (
 	FailAfter  = 3500 * time.Millisecond
 	StallAfter = 10 * time.Second
-	Budget     = 6144 // packets
+	Budget     = 8192 // packets
 )
 
 // Config describes one member. Every field but Key and WireID is needed.
