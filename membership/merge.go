@@ -183,7 +183,7 @@ func (m *Membership) collect(now time.Duration, own wire.Part) []wire.Part {
 		if k.part == nil || now > k.joinedAt+m.cfg.FailAfter*2/3 {
 			continue
 		}
-		if more := append(parts, *k.part); size+k.part.Size() < wire.MaxControl-8 && wire.Compatible(more) {
+		if more := slices.Concat(parts, []wire.Part{*k.part}); size+k.part.Size() < wire.MaxControl-8 && wire.Compatible(more) {
 			parts, size = more, size+k.part.Size()
 		}
 	}

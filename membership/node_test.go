@@ -174,8 +174,8 @@ func encode(b []byte, v reflect.Value) []byte {
 		return encode(append(b, 1), v.Elem())
 	case reflect.Struct:
 		if v.Type() != reflect.TypeFor[Config]() && v.Type() != reflect.TypeFor[Stats]() {
-			for i := range v.NumField() {
-				b = encode(b, v.Field(i))
+			for _, field := range v.Fields() {
+				b = encode(b, field)
 			}
 		}
 		return b

@@ -8,7 +8,7 @@ import (
 
 var (
 	plainFaults = []func(*plan){crash, restart, leave, pause, stall, split, cutOneWay, deafen, mute, flap, blackHole, loseKind}
-	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake}, plainFaults...)
+	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake, withhold}, plainFaults...)
 
 	viewChangeKinds = []wire.Kind{
 		wire.KindFA, wire.KindPropose, wire.KindReport, wire.KindInstall, wire.KindBye,
@@ -199,6 +199,29 @@ func overtake(p *plan) {
 		p.later(p.Upto(200*ms), quitter.Abandon)
 		p.later(300*ms, func() { p.Net.Drop = nil })
 	}
+}
+
+// withhold keeps a leader's INSTALL from everybody and crashes the leader. One
+// member gets that INSTALL after all, just as it has reported to the next ballot.
+func withhold(p *plan) {
+	var held *Datagram
+	p.Net.Watch = func(d *Datagram) {
+		switch {
+		case held == nil && d.Has(wire.KindInstall) && (p.culprit == nil || d.From.Host == p.culprit.Host):
+			p.Logf("the INSTALL of %s is withheld", d.From.Name)
+			held = d
+			p.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == held.From }
+			p.After(0, d.From.Crash)
+		case held != nil && d.Has(wire.KindPropose) && p.Now() > held.At+p.FailAfter*9/10:
+			p.Net.Watch = func(d *Datagram) {
+				if d.Has(wire.KindReport) {
+					p.Net.Watch = nil
+					p.After(0, func() { d.From.receive(held) })
+				}
+			}
+		}
+	}
+	p.provokeViewChange()
 }
 
 // provokeViewChange has a newcomer arrive amid traffic, and perhaps leave again.

@@ -42,6 +42,7 @@ const channelQueue = 500 * time.Millisecond
 type Datagram struct {
 	link.Datagram
 	From  *Member
+	At    time.Duration
 	kinds uint32
 }
 
@@ -115,7 +116,7 @@ func (w *World) transmit(from *Member, out link.Datagram, kinds uint32) {
 		panic(fmt.Sprintf("%s sent a datagram of %d bytes", from.Name, len(out.Data)))
 	}
 	n := &w.Net
-	d := &Datagram{link.Datagram{Data: slices.Clone(out.Data), Path: out.Path}, from, kinds}
+	d := &Datagram{link.Datagram{Data: slices.Clone(out.Data), Path: out.Path}, from, w.now, kinds}
 	d.Path.Addr = from.Host.Addr
 	at, size := w.now, len(d.Data)+FrameOverhead
 	if n.Rate > 0 {

@@ -40,7 +40,6 @@ func (r *reader) fixed(n int) []byte {
 }
 
 func (r *reader) u8() uint8   { return r.fixed(1)[0] }
-func (r *reader) u16() uint16 { return binary.BigEndian.Uint16(r.fixed(2)) }
 func (r *reader) u32() uint32 { return binary.BigEndian.Uint32(r.fixed(4)) }
 func (r *reader) u64() uint64 { return binary.BigEndian.Uint64(r.fixed(8)) }
 func (r *reader) index() int  { return int(r.u8()) }

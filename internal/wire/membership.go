@@ -34,7 +34,7 @@ func ParseBye(b []byte) (Bye, bool) {
 	return Bye(r.u8()), r.ok()
 }
 
-// FA, the fault announcement, is a member's present opinion. It replaces the one before.
+// FA is the fault announcement: a member's present opinion. It replaces the one before.
 type FA struct {
 	Suspects Set
 	Quit     Set // those known to have said BYE
