@@ -209,7 +209,7 @@ func withhold(p *plan) {
 		switch {
 		case held == nil && d.Has(wire.KindInstall) && (p.culprit == nil || d.From.Host == p.culprit.Host):
 			p.Logf("the INSTALL of %s is withheld", d.From.Name)
-			held = d
+			held, p.stormUntil = d, p.Now()+p.FailAfter*5/4
 			p.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == held.From }
 			p.After(0, d.From.Crash)
 		case held != nil && d.Has(wire.KindPropose) && p.Now() > held.At+p.FailAfter*9/10:

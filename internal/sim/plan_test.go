@@ -14,15 +14,16 @@ import (
 // A plan is what one seed of the swarm has chosen.
 type plan struct {
 	*World
-	hosts   []*Host
-	faults  []func(*plan)
-	sizes   []int
-	total   float64 // shares of the messages
-	direct  float64
-	calm    bool
-	hops    int     // how far apart members may be
-	culprit *Member // if set, the only member that faults strike
-	samples []*sample
+	hosts      []*Host
+	faults     []func(*plan)
+	sizes      []int
+	total      float64 // shares of the messages
+	direct     float64
+	stormUntil time.Duration // for a fault that needs longer
+	calm       bool
+	hops       int     // how far apart members may be
+	culprit    *Member // if set, the only member that faults strike
+	samples    []*sample
 }
 
 // calmBudget is how long a group may take to converge once faults stop, in units of FailAfter.
@@ -55,6 +56,7 @@ func runSeed(seed uint64, trace io.Writer) (marks mark.Counts, err error) {
 		w.After(w.Upto(stormy), p.talk)
 	}
 	w.Run(stormy)
+	w.Run(max(p.stormUntil-w.Now(), 0))
 
 	p.calmDown()
 	if err = p.converge(); err == nil {
