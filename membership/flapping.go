@@ -9,6 +9,7 @@ import (
 const (
 	poorLoss    = 0.4
 	freeStrikes = 1
+	maxFutile   = 5
 	maxStrikes  = freeStrikes + 3
 )
 
@@ -17,6 +18,7 @@ const (
 type flapping struct {
 	joinedAt   time.Duration
 	strikes    int
+	futile     int           // views in a row that changed nothing
 	aloofUntil time.Duration // no merging
 	doubtUntil time.Duration // no accusing
 }
@@ -39,8 +41,15 @@ func (f *flapping) observe(now time.Duration, v *wire.View, poor bool, failAfter
 			f.aloofUntil = now + failAfter<<(f.strikes-freeStrikes)/4
 		}
 	}
-	if v.Together.Len() < len(v.Members) {
-		f.joinedAt = now
+	switch {
+	case v.Together.Len() < len(v.Members):
+		f.joinedAt, f.futile = now, 0
+	case len(v.Departed) == 0 && len(v.Members) > 1:
+		// A merge has come to nothing, most likely on an overloaded channel. Each try
+		// makes unfinished messages start again, so without a rest it would stay overloaded.
+		if f.futile = min(f.futile+1, maxFutile); f.futile > 1 {
+			f.aloofUntil = now + failAfter<<f.futile/4
+		}
 	}
 }
 

@@ -50,8 +50,8 @@ func crash(p *plan) {
 	lucky := pick(p.World, p.Members...)
 	p.Net.Drop = func(d *Datagram, to *Member) bool { return d.Has(wire.KindData) && to != lucky }
 	m.Send(1000, Options{})
-	p.After(p.Net.Delay, m.Leave)
-	p.After(2*p.Net.Delay+p.Net.Jitter, pick(p.World, m.Crash, m.Abandon))
+	p.later(p.Net.Delay, m.Leave)
+	p.later(2*p.Net.Delay+p.Net.Jitter, pick(p.World, m.Crash, m.Abandon))
 	p.After(8*p.Net.Delay+4*p.Net.Jitter+20*ms, func() { p.Net.Drop = nil })
 }
 
@@ -213,8 +213,9 @@ func withhold(p *plan) {
 			p.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == held.From }
 			p.After(0, d.From.Crash)
 		case held != nil && d.Has(wire.KindPropose) && p.Now() > held.At+p.FailAfter*9/10:
+			leader := d.From
 			p.Net.Watch = func(d *Datagram) {
-				if d.Has(wire.KindReport) {
+				if d.Has(wire.KindReport) && d.From != leader && d.From.Frames(wire.KindFA) > 0 && p.chance(0.5) {
 					p.Net.Watch = nil
 					p.After(0, func() { d.From.receive(held) })
 				}

@@ -29,6 +29,10 @@ type plan struct {
 // calmBudget is how long a group may take to converge once faults stop, in units of FailAfter.
 const calmBudget = 10
 
+// overloadFactor allows for a known limit: where every relay shares one slow channel,
+// many bulk senders overload it, and views keep changing until their data has drained.
+const overloadFactor = 5
+
 func pick[T any](w *World, from ...T) T { return from[w.Rand.IntN(len(from))] }
 
 // runSeed forms a group, batters it, lets it calm down, and judges all of it.
@@ -183,8 +187,12 @@ func (p *plan) talk() {
 // converge gives the members the calm budget to end in one view. What they have
 // queued may take longer through a tiny window, but only while it keeps moving.
 func (p *plan) converge() error {
+	budget := calmBudget * p.FailAfter
+	if p.hops > 2 && p.Net.Rate > 0 {
+		budget *= overloadFactor
+	}
 	for delivered := -1; ; {
-		err := p.Settle(calmBudget * p.FailAfter)
+		err := p.Settle(budget)
 		running, sum := p.Running(), 0
 		for _, m := range running {
 			if v := m.View(); v.ID != running[0].View().ID || p.Now()-v.At < p.FailAfter {

@@ -168,3 +168,16 @@ func TestLatecomersStayTogether(t *testing.T) {
 		w.Net.Drop = nil
 	})
 }
+
+// A member that has reported to a later ballot must not take the INSTALL of an earlier one, which nobody else will.
+func TestLateInstallOfADeadLeader(t *testing.T) {
+	scenario(t, 10, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 4)
+		w.Check.KeepTogether(Names(members[1:])...)
+		withhold(&plan{World: w, hosts: w.hosts, culprit: members[0], hops: 1, sizes: []int{100}})
+		w.Run(2 * w.FailAfter)
+		if w.Net.Watch = nil; !members[0].Stopped() {
+			t.Error("no INSTALL was withheld")
+		}
+	})
+}

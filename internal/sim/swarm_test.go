@@ -19,7 +19,7 @@ var (
 	seedsFlag = flag.Uint64("seeds", 600, "how many seeds the swarm runs")
 	firstFlag = flag.Uint64("first", 0, "the first of them")
 	seedFlag  = flag.Int64("seed", -1, "replay this seed of the swarm alone, with its trace")
-	traceFlag = flag.Bool("trace", false, "print the traces of scenarios")
+	traceFlag = flag.Bool("show", false, "print the traces of scenarios")
 )
 
 const maxFailures = 8
@@ -71,6 +71,12 @@ func describeFailure(seed uint64, err error, withTrace bool) string {
 	_, _ = runSeed(seed, &trace) // fails as before
 	lines := strings.Split(trace.String(), "\n")
 	return report + "\nthe trace ends:\n" + strings.Join(lines[max(len(lines)-40, 0):], "\n")
+}
+
+// This seed overloads a mesh, where futile merges once kept restarting its large messages for ever.
+func TestOverloadedMeshRecovers(t *testing.T) {
+	_, err := runSeed(4167, nil)
+	must(t, err)
 }
 
 func TestSeedReplaysExactly(t *testing.T) {
