@@ -15,7 +15,7 @@ import (
 	"github.com/clique-mesh/clique/internal/rig"
 )
 
-const sixNodes = "../../apps/lab/testdata/six.dot"
+const sixNodes = "../../internal/lab/testdata/six.dot"
 
 func TestLabExitStatus(t *testing.T) {
 	input := filepath.Join(t.TempDir(), "g.dot")

@@ -20,7 +20,7 @@ const module = "github.com/clique-mesh/clique"
 var layers = [][]string{
 	{"cmd"},
 	{"integration"},
-	{"apps", "examples", "internal/pipe"},
+	{"apps", "examples", "internal/lab", "internal/pipe"},
 	{"metrics", "cliquetest", "state"},
 	{"."},
 	{"internal/stack"},
@@ -143,7 +143,7 @@ func TestLibraryHasNoHeavyDependencies(t *testing.T) {
 
 func TestApplicationsUseOnlyThePublicAPI(t *testing.T) {
 	for dir, files := range read(t) {
-		if !under(dir, "apps", "examples", "state", "metrics", "internal/pipe") {
+		if !under(dir, "apps", "examples", "state", "metrics", "internal/lab", "internal/pipe") {
 			continue
 		}
 		for _, f := range files {
