@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"io"
-	"log/slog"
 
 	"github.com/spf13/cobra"
 
@@ -19,18 +18,19 @@ func newChatCommand() *cobra.Command {
 		Long: `Chat with the people on the local network. The default room is lobby.
 
 On a terminal the chat fills the screen; otherwise it reads and writes plain lines.
-Type /help for its commands. --name sets the nickname.`,
+Type /help for its commands.`,
 		Example: `  clique chat
   clique chat --name ann kitchen garden
   clique chat --web 0.0.0.0:8080
   echo "dinner is ready" | clique chat`,
 	}
 	flags := addRoomFlags(cmd)
+	cmd.Flags().Lookup("name").Usage = "your nickname, a `NAME` without spaces (default: the last /nick, or your login name)"
 	var opt chat.Options
 	cmd.Flags().BoolVar(&opt.NoHistory, "no-history", false, "store nothing; your identity lasts for this run")
 	cmd.Flags().StringVar(&opt.Web, "web", "", "also serve a page for browsers at `ADDR`: PORT for this machine, 0.0.0.0:PORT for phones")
 	cmd.Flags().BoolVar(&opt.Plain, "plain", false, "read and write plain lines even on a terminal, as for a screen reader")
-	cmd.Flags().BoolVar(&opt.Stay, "stay", false, "keep listening after the end of stdin")
+	cmd.Flags().BoolVar(&opt.Stay, "stay", false, "keep listening at the end of stdin")
 
 	cmd.RunE = func(cmd *cobra.Command, rooms []string) error {
 		cfg, err := flags.config()
@@ -40,15 +40,11 @@ Type /help for its commands. --name sets the nickname.`,
 		if len(rooms) == 0 {
 			rooms = []string{"lobby"}
 		}
-		level := slog.LevelWarn
-		if flags.verbose {
-			level = slog.LevelInfo
-		}
 		opt.Rooms, opt.Nick, opt.Password = rooms, cfg.Name, cfg.Password
 		opt.In, opt.Out, opt.Err = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
 		join := flags.joinWith
 		opt.Join = func(ctx context.Context, room string, log io.Writer) (*clique.Group, error) {
-			cfg.Logger = cli.NewLogger(log, level)
+			cfg.Logger = cli.NewLogger(log, flags.level())
 			g, err := join(ctx, room, cfg)
 			join = clique.Join // one address serves the metrics of one room, the first
 			return g, err

@@ -37,7 +37,7 @@ func addRoomFlags(cmd *cobra.Command) *roomFlags {
 	f.StringArrayVar(&r.cfg.Interfaces, "iface", nil, "use the interface `NAME`; repeatable (default: all that can multicast)")
 	f.BoolVar(&r.cfg.IPv4, "ipv4", false, "use IPv4 only")
 	f.BoolVar(&r.cfg.IPv6, "ipv6", false, "use IPv6 only")
-	f.IntVar(&r.cfg.Port, "port", 0, "use UDP port `N`, the same for the whole room")
+	f.IntVar(&r.cfg.Port, "port", 0, "use UDP port `N`, the same for the whole room (default 24287)")
 	f.StringVar(&r.passwordFile, "password-file", "", "make the room private with the password in `FILE` (or set "+passwordEnv+")")
 	f.StringArrayVar(&r.cfg.Peers, "peer", nil, "reach the member at `HOST[:PORT]` by unicast; repeatable")
 	f.DurationVar(&r.cfg.FailAfter, "fail-after", 0, "remove a member that is silent for `DURATION` (default 3.5s)")
@@ -56,11 +56,7 @@ func (r *roomFlags) config() (clique.Config, error) {
 	if cfg.IPv4 && cfg.IPv6 {
 		return cfg, usagef("--ipv4 and --ipv6 exclude each other; give neither to use whatever works")
 	}
-	level := slog.LevelWarn
-	if r.verbose {
-		level = slog.LevelInfo
-	}
-	cfg.Logger = cli.NewLogger(r.cmd.ErrOrStderr(), level)
+	cfg.Logger = cli.NewLogger(r.cmd.ErrOrStderr(), r.level())
 
 	var err error
 	if r.cmd.Flags().Changed("password-file") {
@@ -76,6 +72,14 @@ func (r *roomFlags) config() (clique.Config, error) {
 		cfg.Logger.Warn("the password begins or ends with a space or a blank line, which counts as part of it")
 	}
 	return cfg, nil
+}
+
+// level is the least that is logged.
+func (r *roomFlags) level() slog.Level {
+	if r.verbose {
+		return slog.LevelInfo
+	}
+	return slog.LevelWarn
 }
 
 // join enters a room as the flags say.
