@@ -1,6 +1,5 @@
-GO       ?= go
-PACKAGES ?= ./...
-VERSION  ?= $(shell git describe --tags --always --dirty 2>/dev/null)
+GO      ?= go
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null)
 
 LINT_VERSION := v2.15.0
 CROSS        := darwin-arm64 windows-amd64 freebsd-amd64 linux-mipsle
@@ -15,14 +14,19 @@ RACE ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && $(GO) list -race . >/dev/
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
 
+# A simulated run has one goroutine, so the race detector would only make it ten times slower.
+SIMULATOR := ./internal/sim
+TEST      := $(GO) run ./internal/testreport $(GO) test -json -timeout 15m
+
 test:
 	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs a C compiler and a 64-bit machine."
-	$(GO) run ./internal/testreport $(GO) test -json $(RACE) -timeout 15m $(PACKAGES)
+	$(TEST) $(SIMULATOR)
+	@$(TEST) $(RACE) $$($(GO) list ./... | grep -vxF "$$($(GO) list $(SIMULATOR))")
 
 lint:
 	@files=$$(gofmt -l .) && [ -z "$$files" ] || { echo "gofmt would change: $$files"; exit 1; }
-	$(GO) vet $(PACKAGES)
-	$(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION) run $(PACKAGES)
+	$(GO) vet ./...
+	$(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION) run ./...
 
 # Three other systems and one 32-bit machine. Nothing is kept, so nothing is optimized.
 cross:
