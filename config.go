@@ -29,7 +29,7 @@ type Config struct {
 	Interfaces []string
 	// IPv4 or IPv6 restricts the member to that family. The default is whatever works.
 	IPv4, IPv6 bool
-	// Port is the UDP port, the same for the whole room.
+	// Port is the UDP port, the same for the whole room. The default is 24287.
 	Port int
 	// Peers lists members to reach by unicast, each as HOST or HOST:PORT.
 	Peers []string

@@ -41,7 +41,7 @@ func (k Kind) NeedsFounder() bool { return k == JGroups }
 // WarmUp is how long a flood must run before k is at its best.
 func (k Kind) WarmUp() time.Duration {
 	if k == JGroups {
-		return 4 * time.Second // for the JVM's compiler
+		return 15 * time.Second // for the JVM's compiler, and for its heap to stop growing
 	}
 	return 500 * time.Millisecond
 }

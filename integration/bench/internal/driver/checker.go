@@ -23,7 +23,7 @@ const (
 // A checker makes one member's messages and counts those that it receives.
 type checker struct {
 	self, size int
-	lossy      bool // gaps are allowed, though not reordering
+	lossy      bool // any order is allowed: even a bridge reorders when a sender changes cores
 	ordered    bool // keep the digest
 	pattern    []byte
 	next       []uint64        // by sender
@@ -72,7 +72,7 @@ func (c *checker) check(msg []byte) error {
 	switch {
 	case from >= uint32(len(c.next)):
 		return fmt.Errorf("message from unknown sender %d", from)
-	case seq < c.next[from], seq > c.next[from] && !c.lossy:
+	case seq != c.next[from] && !c.lossy:
 		return fmt.Errorf("message %d from sender %d, want %d", seq, from, c.next[from])
 	case !bytes.Equal(msg[headerSize:], c.body(seq)):
 		return fmt.Errorf("message %d from sender %d is damaged", seq, from)

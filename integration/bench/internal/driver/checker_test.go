@@ -30,12 +30,12 @@ func TestCheckRefuses(t *testing.T) {
 		lossy bool
 		want  string
 	}{
-		"duplicate":       {message(1, 0, 100), false, "want 1"},
-		"lossy duplicate": {message(1, 0, 100), true, "want 1"},
-		"gap":             {message(1, 2, 100), false, "want 1"},
-		"damage":          {damaged, false, "damaged"},
-		"truncation":      {damaged[:10], false, "10 bytes"},
-		"stranger":        {message(2, 0, 100), false, "unknown sender"},
+		"duplicate":    {message(1, 0, 100), false, "want 1"},
+		"lossy damage": {damaged, true, "damaged"},
+		"gap":          {message(1, 2, 100), false, "want 1"},
+		"damage":       {damaged, false, "damaged"},
+		"truncation":   {damaged[:10], false, "10 bytes"},
+		"stranger":     {message(2, 0, 100), false, "unknown sender"},
 	} {
 		c := newChecker(0, 2, 100)
 		c.lossy = tc.lossy
@@ -48,6 +48,19 @@ func TestCheckRefuses(t *testing.T) {
 		if n := c.counts[1].Load(); n != 1 {
 			t.Errorf("%s: counted %d messages, want 1", name, n)
 		}
+	}
+}
+
+func TestRawUDPMayReorder(t *testing.T) {
+	c := newChecker(0, 2, 100)
+	c.lossy = true
+	for _, seq := range []uint64{0, 64, 1} {
+		if err := c.check(message(1, seq, 100)); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if n := c.counts[1].Load(); n != 3 {
+		t.Errorf("counted %d messages, want 3", n)
 	}
 }
 
