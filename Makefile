@@ -54,7 +54,7 @@ dist:
 		CGO_ENABLED=0 GOOS=$$os GOARCH=$${arch%v7} GOARM=7 GOMIPS=softfloat \
 			$(GO) build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o dist/$$exe ./cmd/clique; \
 		git -c tar.umask=022 archive --prefix=$$name/ --add-file=dist/$$exe -o dist/$$name.$$format \
-			HEAD LICENSE '*.md' contrib; \
+			HEAD LICENSE README.md docs contrib examples; \
 		rm dist/$$exe; \
 	done
 	cd dist && { sha256sum clique-* 2>/dev/null || shasum -a 256 clique-*; } >SHA256SUMS

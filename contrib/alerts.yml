@@ -55,7 +55,7 @@ groups:
           summary: "{{ $labels.member }} sends as fast as {{ $labels.room }} can take"
 
       - alert: CliqueDroppingPackets
-        expr: rate(clique_drops_total{reason!~"own_datagram|duplicate_datagram"}[5m]) > 50
+        expr: rate(clique_drops_total{reason!~"own_datagram|duplicate_datagram|duplicate_packet|other_view"}[5m]) > 50
         for: 10m
         labels:
           severity: info

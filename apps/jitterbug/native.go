@@ -195,7 +195,7 @@ func (s *sockets) broadcast(m message) {
 }
 
 // reply answers at the source port, where our own nodes listen, and at the
-// ring's port, where the description has others listen. A failure is loss.
+// ring's port, where the protocol has others listen. A failure is loss.
 func (s *sockets) reply(to netip.AddrPort, m message) {
 	_ = s.writeUDP(to, m)
 	if to.Port() != s.udpPort {

@@ -166,7 +166,7 @@ func join(t *testing.T, net *cliquetest.Network, name string) *clique.Group {
 	return g
 }
 
-// Newcomers wait for the ring, so the count neither repeats nor skips. A listener sees the description's bytes.
+// Newcomers wait for the ring, so the count neither repeats nor skips. A listener sees the native protocol's bytes.
 func TestRunCountsOnAcrossJoins(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		net, turns := cliquetest.NewNetwork(), make(chan byte, 256)

@@ -45,7 +45,7 @@ func TestGoldenMessages(t *testing.T) {
 	}
 }
 
-// The figure is what the description's Java loop gives for these entries.
+// The figure is what Agapov's Java loop gives for these entries.
 func TestHash(t *testing.T) {
 	if got := hashNodes(sampleNodes); got != -996753587 {
 		t.Errorf("got %d", got)

@@ -78,8 +78,8 @@ func throughputRows() []row {
 	}
 }
 
-// recordedNORM is what NORM 1.5.9 delivered at 10% loss in an earlier measurement
-// with another driver, on two cores. It keeps a weak driver from lowering the bar.
+// recordedNORM is the rate at 10% loss that the target was set against: NORM 1.5.9,
+// on two cores. It keeps a weak driver from lowering the bar.
 const recordedNORM = 3590
 
 func lossRows() []row {

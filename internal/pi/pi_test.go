@@ -46,3 +46,16 @@ func TestGoldenJSON(t *testing.T) {
 		t.Errorf("got %s", &out)
 	}
 }
+
+func FuzzTokenData(f *testing.F) {
+	f.Add(Next(Next(nil)))
+	f.Fuzz(func(t *testing.T, data []byte) {
+		p := Parse(data)
+		if strings.Trim(p.Latest, "0123456789") != "" {
+			t.Errorf("%x shows as %q", data, p)
+		}
+		if next := Next(data); p.Turns < 1<<62 && Parse(next).Turns != p.Turns+1 {
+			t.Errorf("%x is followed by %x", data, next)
+		}
+	})
+}

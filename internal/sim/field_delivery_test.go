@@ -153,7 +153,7 @@ func TestDuplicationWithReordering(t *testing.T) {
 }
 
 // An echo shows that its carrier has that one packet, not all before it. Taking
-// it for more made healthy members blame themselves for what nobody had.
+// it for more would make healthy members blame themselves for what nobody had.
 func TestOnlyTheSenderIsBlamedForPacketsThatNobodyGets(t *testing.T) {
 	scenario(t, 6, Config{}, func(t *testing.T, w *World) {
 		members := form(t, w, 3)

@@ -73,7 +73,7 @@ func describeFailure(seed uint64, err error, withTrace bool) string {
 	return report + "\nthe trace ends:\n" + strings.Join(lines[max(len(lines)-40, 0):], "\n")
 }
 
-// This seed overloads a mesh, where futile merges once kept restarting its large messages for ever.
+// This seed overloads a mesh, where futile merges must not restart its large messages for ever.
 func TestOverloadedMeshRecovers(t *testing.T) {
 	_, err := runSeed(4167, nil)
 	must(t, err)
