@@ -9,12 +9,9 @@ import (
 )
 
 // The answering side of a merge.
-const (
-	maxAnswers = 4
-	// deference is how long a call from a greater view keeps us from lesser
-	// merges. It ends, because that caller may not hear us.
-	deference = 300 * time.Millisecond
-)
+
+// maxAnswers outlasts a round trip in which a crowd calls.
+const maxAnswers = 64
 
 // A rank orders views, so that the greater one calls. A large view goes on while
 // small ones stop for it, and its members stay first in the list.
@@ -65,7 +62,7 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 			return
 		}
 		if len(m.answers) == 0 || now > m.answers[len(m.answers)-1].sentAt+m.cfg.FailAfter {
-			m.deferLimit = now + 3*deference // a stream of calls, replayed perhaps, must not hold us for ever
+			m.deference.since = now
 		}
 		if len(m.answers) == maxAnswers {
 			m.answers = slices.Delete(m.answers, 0, 1)
@@ -80,16 +77,6 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 	a := &m.answers[at]
 	a.sendAt = min(a.sendAt, max(now, a.sentAt+callInterval/2)+timer.Upto(m.cfg.Rand, 4*time.Millisecond))
 	m.wake(a.sendAt)
-}
-
-// deferUntil is how long we wait for callers above a rank.
-func (m *Membership) deferUntil(r rank) (until time.Duration) {
-	for _, a := range m.answers {
-		if a.above(r) {
-			until = max(until, a.heardAt+deference)
-		}
-	}
-	return min(until, m.deferLimit)
 }
 
 func (m *Membership) sendAnswers(now time.Duration) {

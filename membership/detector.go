@@ -52,7 +52,8 @@ func (m *Membership) hear(now time.Duration, member int) {
 // detect brings the suspects and the verdicts up to date.
 func (m *Membership) detect(now time.Duration) {
 	lost, elsewhere := m.cfg.Transport.Stuck(now - 2*m.cfg.FailAfter)
-	if !lost.Empty() { // those who have the cut and do not give it are no use either
+	// Those who have the cut and do not give it are no use either, but they may only just have got it.
+	if !lost.Empty() && m.due(now, m.flush.sourceAt+m.cfg.FailAfter) {
 		lost = lost.Or(m.flush.sources)
 	}
 	d := &m.detector

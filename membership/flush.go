@@ -30,8 +30,9 @@ type flush struct {
 	nudgeAt    time.Duration
 
 	offers   []offer
-	fetching bool     // the cut of one that we may take
-	sources  wire.Set // who has installed such a one
+	fetching bool          // the cut of one that we may take
+	sources  wire.Set      // who has installed such a one
+	sourceAt time.Duration // when the latest of them showed it
 }
 
 func (f *flush) frozen() bool { return f.own.Ballot != 0 }

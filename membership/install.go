@@ -103,6 +103,7 @@ func (m *Membership) witness(now time.Duration, h wire.Header) {
 // the first with such evidence. So those who stay in touch take the same step.
 func (m *Membership) takeOffer(now time.Duration) bool {
 	f := &m.flush
+	known := f.sources
 	f.fetching, f.sources = false, wire.Set{}
 	for _, o := range f.offers {
 		allowed := o.part.Ballot == f.own.Ballot
@@ -114,6 +115,9 @@ func (m *Membership) takeOffer(now time.Duration) bool {
 		}
 		if !m.cfg.Transport.Fetch(now, o.part.Cut) {
 			f.fetching, f.sources = true, f.sources.Or(o.witnesses)
+			if !f.sources.Minus(known).Empty() {
+				f.sourceAt = now
+			}
 			m.cfg.Marks.Hit(mark.CutFetched)
 			for i := range m.everyone.Minus(o.part.Keep).All() {
 				if o.part.Cut[i] > f.own.Accepted[i] {
@@ -156,7 +160,7 @@ func (m *Membership) install(now time.Duration, in wire.Install, part wire.Part)
 	n := len(view.Members)
 	m.view, m.everyone, m.stats.Members = &view, wire.Everyone(n), n
 	m.detector, m.flush, m.round, m.call, m.answers = newDetector(now, n), flush{}, round{}, call{}, nil
-	m.rollCall = rollCall{}
+	m.rollCall, m.deference.yieldUntil = rollCall{}, 0
 	m.installed = installed{Install: in, at: now, until: now + 2*m.cfg.FailAfter, repeatAt: timer.Never, quietUntil: now}
 	m.cfg.Transport.Install(now, m.view, part.Cut)
 	m.learnQuit(now, quit, left)

@@ -51,16 +51,16 @@ type Membership struct {
 	everyone wire.Set
 
 	// These start afresh in each view.
-	detector   detector
-	flush      flush
-	round      round
-	call       call
-	answers    []answer
-	deferLimit time.Duration
-	rollCall   rollCall
-	installed  installed
+	detector  detector
+	flush     flush
+	round     round
+	call      call
+	answers   []answer
+	rollCall  rollCall
+	installed installed
 
 	discovery   discovery
+	deference   deference
 	flapping    flapping
 	farewell    farewell
 	unfit       bool
@@ -79,7 +79,7 @@ type Stats struct {
 
 // New installs the first view, which holds only the member itself.
 func New(cfg Config) *Membership {
-	m := &Membership{cfg: cfg}
+	m := &Membership{cfg: cfg, deference: deference{span: leastDeference}}
 	first := wire.Part{Keep: wire.Only(0), Members: []wire.Member{cfg.Self}, Cut: []uint64{0}}
 	m.install(0, wire.NewInstall([]wire.Part{first}), first)
 	return m

@@ -23,7 +23,7 @@ const (
 type call struct {
 	nonce      uint64 // 0 if there is no call
 	retry      timer.Retry
-	expires    time.Duration
+	startedAt  time.Duration
 	fruitless  int // calls in a row that nobody answered
 	candidates []candidate
 	firstAt    time.Duration // of the first answer
@@ -62,7 +62,7 @@ func (m *Membership) onStranger(now time.Duration, h wire.Header, incarnation ui
 
 func (m *Membership) startCall(now time.Duration) {
 	c := &m.call
-	if !m.mayMerge(now) || c.retry.Running() || len(c.candidates) > 0 || len(m.view.Members) == wire.MaxMembers && c.nonce != 0 {
+	if !m.mayMerge(now) || now < m.deference.yieldUntil || c.retry.Running() || len(c.candidates) > 0 || len(m.view.Members) == wire.MaxMembers && c.nonce != 0 {
 		return
 	}
 	if c.nonce == 0 {
@@ -70,7 +70,7 @@ func (m *Membership) startCall(now time.Duration) {
 	} else if c.fruitless > 1 { // somebody whom we hear does not hear us: one AJ0 a call will do
 		return
 	}
-	c.expires = now + m.cfg.FailAfter/2
+	c.startedAt = now
 	c.retry.Start(now+timer.Upto(m.cfg.Rand, 2*time.Millisecond), callInterval, m.cfg.FailAfter/12)
 	m.wake(now)
 }
@@ -94,6 +94,7 @@ func (m *Membership) onAJ1(now time.Duration, h wire.Header, f wire.AJ1) {
 	}
 	if len(c.candidates) == 0 && !c.invited {
 		c.firstAt = now
+		m.deference.measure(now-c.startedAt, m.cfg.FailAfter)
 		m.startRollCall(now)
 	}
 	c.candidates = append(c.candidates, candidate{AJ1: f, view: h.View})
@@ -136,7 +137,7 @@ func (m *Membership) merge(now time.Duration) {
 		c.invited, c.closeAt = true, now+m.cfg.FailAfter/2
 		c.retry.Start(now, 2*callInterval, m.cfg.FailAfter/12)
 		m.invite(now)
-	case len(c.candidates) == 0 && m.due(now, c.expires):
+	case len(c.candidates) == 0 && m.due(now, c.startedAt+m.cfg.FailAfter/2):
 		*c = call{fruitless: c.fruitless + 1}
 	case m.fire(now, &c.retry):
 		wire.AJ0{Nonce: c.nonce, Leader: m.cfg.Self.Incarnation, Size: len(m.view.Members)}.Put(m.cfg.Out)
@@ -170,6 +171,7 @@ func (m *Membership) invite(now time.Duration) {
 	}
 	if joined == 0 {
 		*c = call{}
+		m.yield(now)
 		m.startCall(now)
 		return
 	}

@@ -25,7 +25,7 @@ type request struct {
 	tries     int           // since the last progress
 	helpers   int           // asked for in the last of those
 	seen      uint32        // the origin's serial at the first of those
-	since     time.Duration // the last progress, or the start of the gap
+	since     time.Duration // the last progress, the start of the gap, or the first news of a helper
 	elsewhere uint64        // packets that somebody other than the origin has
 }
 
@@ -33,8 +33,12 @@ func (r *request) progress(now time.Duration) { r.tries, r.helpers, r.since = 0,
 
 // Expect notes that holder has the first n packets of an origin.
 func (c *Cache) Expect(now time.Duration, holder, origin int, n uint64) {
-	if r := &c.streams[origin].request; holder != origin {
-		r.elsewhere = max(r.elsewhere, n)
+	s := &c.streams[origin]
+	if r := &s.request; holder != origin && n > r.elsewhere {
+		if r.elsewhere <= s.whole && n > s.whole {
+			r.since = now // until now, nobody but the origin could have helped
+		}
+		r.elsewhere = n
 	}
 	c.expect(now, origin, n)
 }

@@ -56,6 +56,8 @@ type Link struct {
 	out     outbox
 	scratch []byte // for frames on their way into a datagram
 
+	upkeepAt time.Duration // until then, unicast has cost too much for the mesh to speak
+
 	refusals                      refusals
 	echoes, renewals              pace.Limit
 	warnedPassword, warnedVersion bool
@@ -77,6 +79,7 @@ func New(cfg Config) *Link {
 		peers:    peers{byNode: make(map[uint32]*peer)},
 		survey:   survey{due: pace.Never, limit: pace.Limit{Every: SurveyWait, Burst: 4}},
 		floods:   newFloods(),
+		upkeepAt: -upkeepBurst,
 		scratch:  make([]byte, 0, maxFrames),
 		refusals: refusals{limit: pace.Limit{Every: time.Second, Burst: 4}},
 		echoes:   pace.Limit{Every: 20 * time.Millisecond, Burst: 32},
@@ -143,18 +146,19 @@ func (l *Link) Tick(now time.Duration) {
 	if now < l.mesh.Deadline() {
 		return
 	}
-	for {
+	for now >= l.upkeepAt {
 		frames, urgent := l.mesh.Tick(now, l.scratch[:0], maxFrames)
 		if len(frames) == 0 {
 			return
 		}
 		l.broadcast(now, &content{frames: frames}, urgent)
+		l.chargeUpkeep(now, len(frames))
 	}
 }
 
 // Deadline is when Tick is next needed, or math.MaxInt64.
 func (l *Link) Deadline() time.Duration {
-	return min(l.survey.due, l.floods.due, l.gossip.Deadline(), l.mesh.Deadline())
+	return min(l.survey.due, l.floods.due, l.gossip.Deadline(), max(l.mesh.Deadline(), l.upkeepAt))
 }
 
 // Drain returns the datagrams to write, each path's together and in order.

@@ -166,8 +166,11 @@ func (l *Link) releaseFloods(now time.Duration) {
 	for i := range f.held {
 		switch h := &f.held[i]; {
 		case h.copies >= enoughCopies:
+		case now >= h.at && now < l.upkeepAt:
+			l.drops[dropRateLimit]++
 		case now >= h.at:
 			l.forward(now, &h.content, nil)
+			l.chargeUpkeep(now, len(h.packet))
 		default:
 			f.due = min(f.due, h.at)
 			f.held[waiting], *h = *h, f.held[waiting]

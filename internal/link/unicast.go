@@ -19,6 +19,23 @@ func (l *Link) toTarget(p *parcel, i int) {
 	l.queue(1+2*len(l.ports)+i, l.encode(p, markNone), Path{Addr: l.gossip.Targets()[i].Addr})
 }
 
+// The mesh's timers assume that one frame reaches all. By unicast it takes one for
+// each, and a crowd that took congestion for missing links would keep the channel
+// full with its own upkeep. So those copies have a budget.
+const (
+	upkeepRate  = 12 << 10 // bytes a second
+	upkeepBurst = 2 * time.Second
+	copyCost    = 64 // bytes of headers
+)
+
+// chargeUpkeep accounts for the copies of a mesh frame, or of a flood that we volunteered for.
+func (l *Link) chargeUpkeep(now time.Duration, size int) {
+	if copies := len(l.gossip.Targets()); copies > 0 {
+		cost := time.Duration(copies*(size+copyCost)) * time.Second / upkeepRate
+		l.upkeepAt = min(max(l.upkeepAt, now-upkeepBurst)+cost, now+l.cfg.FailAfter)
+	}
+}
+
 // gossipLink is the link as package gossip sees it.
 type gossipLink struct{ l *Link }
 

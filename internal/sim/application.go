@@ -35,8 +35,7 @@ type Options struct {
 }
 
 // The checker needs each message's number. Send hides it in the stream tag, so
-// that payloads can have any size; no reader may then lag by 1<<15 messages. Post
-// puts it before the data.
+// that payloads can have any size, for as long as it fits. Otherwise it comes before the data.
 const generated = 1 << 15
 
 type outgoing struct {
@@ -74,10 +73,14 @@ func (m *Member) submit() {
 			}
 		}
 		m.sent = m.w.Check.Send(m.Name, opt)
-		if o.data == nil {
-			rec.Stream, o.data = generated|uint16(m.sent%generated), check.Payload(m.Name, m.sent, o.size)
-		} else {
+		switch {
+		case o.data != nil:
 			binary.BigEndian.PutUint64(o.data, m.sent)
+		case m.sent < generated:
+			rec.Stream, o.data = generated|uint16(m.sent), check.Payload(m.Name, m.sent, o.size)
+		default:
+			rec.Stream = generated
+			o.data = append(binary.BigEndian.AppendUint64(nil, m.sent), check.Payload(m.Name, m.sent, max(o.size-8, 0))...)
 		}
 		m.Stack.Send(rec, o.data)
 	}
@@ -164,13 +167,12 @@ func (m *Member) readView(v *wire.View) {
 func (m *Member) readMessage(sender int, rec wire.Record, data []byte) {
 	view := &m.Views[len(m.Views)-1]
 	msg := Message{From: view.Members[sender], Data: data, Total: rec.Total, Direct: rec.To != 0}
-	intact := true
-	if rec.Stream&generated != 0 {
-		msg.N = msg.From.sent - (msg.From.sent-uint64(rec.Stream))%generated
-		intact = check.Matches(msg.From.Name, msg.N, data)
+	if rec.Stream > generated {
+		msg.N = uint64(rec.Stream - generated)
 	} else {
-		msg.N, msg.Data, msg.Stream = binary.BigEndian.Uint64(data), data[8:], rec.Stream
+		msg.N, msg.Data, msg.Stream = binary.BigEndian.Uint64(data), data[8:], rec.Stream%generated
 	}
+	intact := rec.Stream < generated || check.Matches(msg.From.Name, msg.N, msg.Data)
 	m.Delivered++
 	m.w.Check.Deliver(m.Name, check.Message{
 		From: msg.From.Name, N: msg.N, View: view.ID, Total: msg.Total, Direct: msg.Direct, Corrupt: !intact,

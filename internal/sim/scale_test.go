@@ -39,3 +39,32 @@ func TestFullRoom(t *testing.T) {
 		t.Errorf("the freed place was not taken: %d members", n)
 	}
 }
+
+// Everybody calls at once, and no answer comes before all have heard many calls.
+func TestCrowdStartsOnASlowNetwork(t *testing.T) {
+	for name, c := range map[string]struct {
+		members          int
+		delay, failAfter time.Duration
+		unicast          bool
+	}{
+		"300 ms":                {members: 30, delay: 300 * ms},
+		"500 ms, more patience": {members: 30, delay: 500 * ms, failAfter: 8 * time.Second},
+		"unicast at 54 Mbit/s":  {members: 40, delay: 25 * ms, unicast: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			scenario(t, 4, Config{FailAfter: c.failAfter}, func(t *testing.T, w *World) {
+				w.Net.Delay, w.Net.Loss = c.delay, 0.1
+				for i := range c.members {
+					h := w.Host(hostName(i))
+					if c.unicast {
+						w.Net.Rate, h.NoMulticast, h.Peers = 54_000_000, true, append(h.Peers, w.hosts[0].Addr)
+					}
+					w.After(w.Upto(100*ms), func() { w.Start(h.Name) })
+				}
+				w.Run(101 * ms)
+				must(t, w.Settle(5*w.FailAfter))
+				t.Logf("one view after %v", w.Now())
+			})
+		})
+	}
+}

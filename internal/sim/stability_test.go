@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// Faults of one member that once parted the others, or wedged them.
+// Faults of one member, which must neither part the others nor wedge them.
 
 func TestOneMemberLagsAndDies(t *testing.T) {
 	for _, c := range []struct {
@@ -180,4 +180,30 @@ func TestLateInstallOfADeadLeader(t *testing.T) {
 			t.Error("no INSTALL was withheld")
 		}
 	})
+}
+
+// A packet that nobody could get reaches one member just as another runs out of
+// patience. That one must not blame its new holder, nor itself, before it has asked.
+func TestStuckPacketComesLateToOne(t *testing.T) {
+	for _, inCut := range []bool{false, true} {
+		t.Run(fmt.Sprint("in a cut: ", inCut), func(t *testing.T) {
+			scenario(t, 20, Config{}, func(t *testing.T, w *World) {
+				w.Net.Delay = 20 * ms
+				members := form(t, w, 4)
+				unlucky, faulty := members[2], members[3]
+				w.Check.KeepTogether(Names(members[:3])...)
+				mended := w.Now() + 2*w.FailAfter - time.Duration(w.Seed)*40*ms
+				w.Net.Drop = func(d *Datagram, to *Member) bool {
+					return d.From == faulty && len(d.Data) > 600 && (to == unlucky || w.Now() < mended) ||
+						to == unlucky && len(d.Data) > 600 && w.Now() < mended+1500*ms
+				}
+				faulty.Send(1000, Options{})
+				if w.Run(time.Second); inCut {
+					w.Start("newcomer")
+				}
+				w.Run(4 * w.FailAfter)
+				w.Net.Drop = nil
+			})
+		})
+	}
 }

@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/clique-mesh/clique/internal/mark"
 )
@@ -73,10 +74,30 @@ func describeFailure(seed uint64, err error, withTrace bool) string {
 	return report + "\nthe trace ends:\n" + strings.Join(lines[max(len(lines)-40, 0):], "\n")
 }
 
-// This seed overloads a mesh, where futile merges must not restart its large messages for ever.
-func TestOverloadedMeshRecovers(t *testing.T) {
-	_, err := runSeed(4167, nil)
-	must(t, err)
+func TestHardSeeds(t *testing.T) {
+	for name, seed := range map[string]uint64{
+		"futile merges restart the large messages of an overloaded mesh": 4167,
+		"calls and link reports fill a channel shared by 31 on unicast":  19314,
+		"a member gets the cut just as another runs out of patience":     20620,
+	} {
+		t.Run(name, func(t *testing.T) {
+			_, err := runSeed(seed, nil)
+			must(t, err)
+		})
+	}
+}
+
+// Seed 33703 piles this many up at one reader, and each must be told from the others.
+func TestReaderLagsByMoreThanATagCanCount(t *testing.T) {
+	scenario(t, 1, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 2)
+		members[1].StopReading()
+		for range generated + 100 {
+			members[0].Send(20, Options{})
+		}
+		w.Run(time.Second)
+		members[1].ReadEvery(0)
+	})
 }
 
 func TestSeedReplaysExactly(t *testing.T) {
