@@ -21,6 +21,7 @@ type plan struct {
 	direct     float64
 	stormUntil time.Duration // for a fault that needs longer
 	calm       bool
+	replies    int
 	hops       int     // how far apart members may be
 	culprit    *Member // if set, the only member that faults strike
 	samples    []*sample
@@ -32,6 +33,9 @@ const calmBudget = 10
 // overloadFactor allows for a known limit: where every relay shares one slow channel,
 // many bulk senders overload it, and views keep changing until their data has drained.
 const overloadFactor = 5
+
+// maxReplies ends a chain reaction: after many arrivals, a message draws more than one reply.
+const maxReplies = 20_000
 
 func pick[T any](w *World, from ...T) T { return from[w.Rand.IntN(len(from))] }
 
@@ -144,7 +148,8 @@ func (p *plan) start(h *Host) *Member {
 	m.OnMessage = func(msg Message) {
 		p.sampleDelivery(m, msg)
 		// Replies make long causal chains.
-		if !p.calm && msg.From != m && p.chance(0.3/float64(len(p.hosts))) {
+		if !p.calm && msg.From != m && p.replies < maxReplies && p.chance(0.3/float64(len(p.hosts))) {
+			p.replies++
 			m.Send(pick(p.World, p.sizes...), Options{Total: p.chance(p.total)})
 		}
 	}

@@ -87,7 +87,7 @@ func TestHardSeeds(t *testing.T) {
 	}
 }
 
-// Seed 33703 piles this many up at one reader, and each must be told from the others.
+// The simulator must tell each of them from the others, or it would report damage.
 func TestReaderLagsByMoreThanATagCanCount(t *testing.T) {
 	scenario(t, 1, Config{}, func(t *testing.T, w *World) {
 		members := form(t, w, 2)
