@@ -138,7 +138,7 @@ func (p *porch) answering(f *family, to netip.AddrPort) {
 	}
 	p.mu.Unlock()
 	if i >= 0 {
-		f.front.tell(appendKnock(nil, f.own.port), to)
+		f.front.tell(encodeKnock(f.own.port), to)
 	}
 }
 
@@ -156,8 +156,8 @@ func (s *socket) openWay(to netip.AddrPort) { _, _ = s.WriteToUDPAddrPort(nil, t
 // A knock is knockPrefix and a port. It is shorter than any datagram of package link.
 const knockPrefix = "knk\x01"
 
-func appendKnock(b []byte, port uint16) []byte {
-	return binary.BigEndian.AppendUint16(append(b, knockPrefix...), port)
+func encodeKnock(port uint16) []byte {
+	return binary.BigEndian.AppendUint16([]byte(knockPrefix), port)
 }
 
 func parseKnock(b []byte) (port uint16, ok bool) {

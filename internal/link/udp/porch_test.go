@@ -76,7 +76,7 @@ func TestAnswersToKnocksAreLimited(t *testing.T) {
 	own, began, answers := netip.AddrPortFrom(at.Addr(), caller.v4.own.port), time.Now(), 0
 	for round := range 20 { // of so few that no socket overflows
 		for range waysPerSecond / 4 {
-			_, _ = peer.WriteToUDPAddrPort(appendKnock(nil, at.Port()), own)
+			_, _ = peer.WriteToUDPAddrPort(encodeKnock(at.Port()), own)
 		}
 		mark := fmt.Sprint("after round ", round)
 		_, _ = peer.WriteToUDPAddrPort([]byte(mark), own)
@@ -98,7 +98,7 @@ func TestAnswersToKnocksAreLimited(t *testing.T) {
 
 func TestPorchFormatsAreFixed(t *testing.T) {
 	knock, _ := hex.DecodeString("6b6e6b019c40")
-	if port, ok := parseKnock(knock); !ok || port != 40000 || string(appendKnock(nil, port)) != string(knock) {
+	if port, ok := parseKnock(knock); !ok || port != 40000 || string(encodeKnock(port)) != string(knock) {
 		t.Errorf("knock: %d, %v", port, ok)
 	}
 	const handOver = "\x01\x9c\x40\x10[fe80::1%eth0]:9hi"
