@@ -52,7 +52,7 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 	}
 	if !caller.above(m.rank()) {
 		if now >= m.deferUntil(m.rank()) {
-			m.startCall(now)
+			m.callBack(now)
 		}
 		return
 	}

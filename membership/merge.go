@@ -25,6 +25,7 @@ type call struct {
 	retry      timer.Retry
 	startedAt  time.Duration
 	fruitless  int // calls in a row that nobody answered
+	renewed    bool
 	candidates []candidate
 	firstAt    time.Duration // of the first answer
 	inviteAt   time.Duration
@@ -71,7 +72,21 @@ func (m *Membership) startCall(now time.Duration) {
 		return
 	}
 	c.startedAt = now
-	c.retry.Start(now+timer.Upto(m.cfg.Rand, 2*time.Millisecond), callInterval, m.cfg.FailAfter/12)
+	m.startTries(now)
+}
+
+// callBack answers the call of a lesser view. A newcomer is heard while it still claims
+// its id, when it cannot answer, so the tries that were spent on it start again, once.
+func (m *Membership) callBack(now time.Duration) {
+	if c := &m.call; !c.renewed && len(c.candidates) == 0 && c.retry.Tries() >= callTries/2 {
+		c.renewed = true
+		m.startTries(now)
+	}
+	m.startCall(now)
+}
+
+func (m *Membership) startTries(now time.Duration) {
+	m.call.retry.Start(now+timer.Upto(m.cfg.Rand, 2*time.Millisecond), callInterval, m.cfg.FailAfter/12)
 	m.wake(now)
 }
 

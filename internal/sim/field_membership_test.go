@@ -370,3 +370,20 @@ func TestHealJustAsTheFailureIsNoticed(t *testing.T) {
 		must(t, w.Settle(time.Duration(w.Seed%2)*time.Second+5*ms))
 	})
 }
+
+// The leader's first calls reach a newcomer that cannot answer yet, and the next are lost.
+func TestNewcomerDoesNotWaitForAKeepAlive(t *testing.T) {
+	scenario(t, 10, Config{}, func(t *testing.T, w *World) {
+		leader := form(t, w, 4)[0]
+		newcomer, lost := w.Start("newcomer"), 0
+		w.Run(100 * ms) // it has its id
+		w.Net.Drop = func(d *Datagram, to *Member) bool {
+			if d.From != leader || to != newcomer || !d.Has(wire.KindAJ0) {
+				return false
+			}
+			lost++
+			return lost <= 3
+		}
+		must(t, w.Settle(400*ms))
+	})
+}
