@@ -372,7 +372,7 @@ func TestHealJustAsTheFailureIsNoticed(t *testing.T) {
 }
 
 // The leader's first calls reach a newcomer that cannot answer yet, and the next are lost.
-func TestNewcomerDoesNotWaitForAKeepAlive(t *testing.T) {
+func TestNewcomerIsCalledAgain(t *testing.T) {
 	scenario(t, 10, Config{}, func(t *testing.T, w *World) {
 		leader := form(t, w, 4)[0]
 		newcomer, lost := w.Start("newcomer"), 0
@@ -384,6 +384,6 @@ func TestNewcomerDoesNotWaitForAKeepAlive(t *testing.T) {
 			lost++
 			return lost <= 3
 		}
-		must(t, w.Settle(400*ms))
+		must(t, w.Settle(200*ms))
 	})
 }
