@@ -16,7 +16,7 @@ build:
 
 # A simulated run has one goroutine, so the race detector would only make it ten times slower.
 SIMULATOR := ./internal/sim
-TEST      := $(GO) run ./internal/testreport $(GO) test -json -timeout 15m
+TEST      := $(GO) run ./internal/testbed/testreport $(GO) test -json -timeout 15m
 
 test:
 	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs a C compiler and a 64-bit machine."

@@ -11,7 +11,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/cliquetest"
-	"github.com/clique-mesh/clique/internal/check"
+	"github.com/clique-mesh/clique/internal/sim/check"
 )
 
 // A room is a test's members on one in-memory network. The checker sees all

@@ -13,9 +13,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/nstest"
-	"github.com/clique-mesh/clique/internal/rig"
-	"github.com/clique-mesh/clique/internal/simapp"
+	"github.com/clique-mesh/clique/internal/sim/simapp"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // An appRig runs the commands of Jitterbug and the register, for tests and benchmarks.

@@ -7,9 +7,9 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/clique-mesh/clique/internal/cluster"
 	"github.com/clique-mesh/clique/internal/link/udp"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/cluster"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 const (

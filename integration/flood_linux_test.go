@@ -13,8 +13,8 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/clique-mesh/clique/internal/cluster"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/cluster"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 func TestAMillionBadDatagrams(t *testing.T) {

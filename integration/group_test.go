@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique"
-	"github.com/clique-mesh/clique/internal/cluster"
-	"github.com/clique-mesh/clique/internal/nstest"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/cluster"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 func TestChatAmongFour(t *testing.T) {

@@ -7,10 +7,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/clique-mesh/clique/internal/cluster"
 	"github.com/clique-mesh/clique/internal/link/udp"
-	"github.com/clique-mesh/clique/internal/nstest"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/cluster"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // shell runs a script on a host.

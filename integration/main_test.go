@@ -8,7 +8,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 const commands = "../cmd/..."

@@ -8,9 +8,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/check"
-	"github.com/clique-mesh/clique/internal/cluster"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/sim/check"
+	"github.com/clique-mesh/clique/internal/testbed/cluster"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 var private = cluster.Options{Password: "correct horse"}

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 // soakCommand runs clique-soak in an empty directory, which is also its place for temporary files.

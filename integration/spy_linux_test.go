@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // Offsets in an Ethernet frame that holds UDP over IPv4 without options.

@@ -15,7 +15,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/chattest"
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 // nickEnv makes the test binary be a chat, on real sockets in the namespace that it inherits.

@@ -14,7 +14,7 @@ import (
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/cliquetest"
 	"github.com/clique-mesh/clique/internal/sim"
-	"github.com/clique-mesh/clique/internal/simapp"
+	"github.com/clique-mesh/clique/internal/sim/simapp"
 )
 
 // workingRing is five nodes with the default settings, some laps in.

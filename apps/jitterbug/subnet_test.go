@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/sim"
-	"github.com/clique-mesh/clique/internal/simapp"
+	"github.com/clique-mesh/clique/internal/sim/simapp"
 )
 
 // A lan models UDP broadcast and TCP. It borrows only the simulator's clock.

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/sim"
-	"github.com/clique-mesh/clique/internal/simapp"
+	"github.com/clique-mesh/clique/internal/sim/simapp"
 )
 
 // A tally is the swarms' data: how many turns each node has taken. Whatever a

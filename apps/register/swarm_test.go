@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/sim"
-	"github.com/clique-mesh/clique/internal/simapp"
+	"github.com/clique-mesh/clique/internal/sim/simapp"
 )
 
 // TestSwarm has voters and clients compete under splits, crashes, power cuts and failing disks.

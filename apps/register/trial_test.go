@@ -13,7 +13,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/internal/sim"
-	"github.com/clique-mesh/clique/internal/simapp"
+	"github.com/clique-mesh/clique/internal/sim/simapp"
 )
 
 // A trial runs machines on the real stack. It judges them by their messages,

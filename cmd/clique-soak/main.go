@@ -15,9 +15,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/clique-mesh/clique/internal/cli"
-	"github.com/clique-mesh/clique/internal/rig"
-	"github.com/clique-mesh/clique/internal/soak"
+	"github.com/clique-mesh/clique/cmd/internal/cli"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
+	"github.com/clique-mesh/clique/internal/testbed/soak"
 )
 
 const (

@@ -8,7 +8,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat"
-	"github.com/clique-mesh/clique/internal/cli"
+	"github.com/clique-mesh/clique/cmd/internal/cli"
 )
 
 func newChatCommand() *cobra.Command {

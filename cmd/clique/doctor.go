@@ -7,7 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/clique-mesh/clique/internal/doctor"
+	"github.com/clique-mesh/clique/cmd/clique/internal/doctor"
 	"github.com/clique-mesh/clique/internal/link/udp"
 )
 

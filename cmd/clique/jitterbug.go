@@ -10,7 +10,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/jitterbug"
-	"github.com/clique-mesh/clique/internal/pi"
+	"github.com/clique-mesh/clique/cmd/clique/internal/pi"
 )
 
 func newJitterbugCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/clique-mesh/clique"
-	"github.com/clique-mesh/clique/internal/lab"
+	"github.com/clique-mesh/clique/cmd/clique/internal/lab"
 )
 
 const (

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/clique-mesh/clique/internal/lab"
+	"github.com/clique-mesh/clique/cmd/clique/internal/lab"
 )
 
 func newLabExperiment(use, short, example string) (*cobra.Command, *lab.Experiment) {

@@ -11,11 +11,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/clique-mesh/clique/internal/nstest"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
-const sixNodes = "../../internal/lab/testdata/six.dot"
+const sixNodes = "internal/lab/testdata/six.dot"
 
 func TestLabExitStatus(t *testing.T) {
 	input := filepath.Join(t.TempDir(), "g.dot")

@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 // asCommandEnv makes the test binary run as clique itself.

@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/clique-mesh/clique"
-	"github.com/clique-mesh/clique/internal/pipe"
+	"github.com/clique-mesh/clique/cmd/clique/internal/pipe"
 )
 
 func newPipeCommand() *cobra.Command {

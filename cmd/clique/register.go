@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/clique-mesh/clique/apps/register"
-	"github.com/clique-mesh/clique/internal/follow"
+	"github.com/clique-mesh/clique/cmd/clique/internal/follow"
 )
 
 func newRegisterCommand() *cobra.Command {

@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/clique-mesh/clique"
-	"github.com/clique-mesh/clique/internal/cli"
+	"github.com/clique-mesh/clique/cmd/internal/cli"
 )
 
 func newRoomsCommand() *cobra.Command {

@@ -7,7 +7,7 @@ import (
 
 	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
 	"github.com/clique-mesh/clique/integration/bench/internal/trial"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // catalogue lists every row, with the headline figures first.

@@ -18,7 +18,7 @@ import (
 	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
 	"github.com/clique-mesh/clique/integration/bench/internal/report"
 	"github.com/clique-mesh/clique/integration/bench/internal/trial"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 type options struct {

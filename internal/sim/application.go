@@ -5,7 +5,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/check"
+	"github.com/clique-mesh/clique/internal/sim/check"
 	"github.com/clique-mesh/clique/internal/timer"
 	"github.com/clique-mesh/clique/internal/wire"
 )

@@ -20,8 +20,8 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/check"
 	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/sim/check"
 	"github.com/clique-mesh/clique/internal/stack"
 )
 

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/link"
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 func TestMain(m *testing.M) { nstest.Main(m) }

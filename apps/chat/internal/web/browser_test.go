@@ -21,7 +21,7 @@ import (
 	"github.com/chromedp/chromedp"
 
 	"github.com/clique-mesh/clique/apps/chat/internal/chattest"
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 var screenshots = flag.String("screenshots", "", "save pictures of the page in this `directory`")

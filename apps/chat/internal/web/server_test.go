@@ -13,7 +13,7 @@ import (
 	"github.com/clique-mesh/clique/apps/chat/internal/chattest"
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
 	"github.com/clique-mesh/clique/cliquetest"
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 func TestMain(m *testing.M) { nstest.Main(m) }

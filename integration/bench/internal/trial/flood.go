@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // A Flood has the first Senders members send as fast as they can. It gives Rate,

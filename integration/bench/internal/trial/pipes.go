@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // pipes is the common part of the trials that run the clique command. Each of

@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // A Trial is a comparable value, so that rows can share its runs.

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
-	"github.com/clique-mesh/clique/internal/nstest"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 func TestMain(m *testing.M) { nstest.Main(m) }

@@ -12,7 +12,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 func TestMain(m *testing.M) { nstest.Main(m) }

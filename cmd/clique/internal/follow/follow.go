@@ -20,7 +20,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/clique-mesh/clique/apps/register"
-	"github.com/clique-mesh/clique/internal/cli"
+	"github.com/clique-mesh/clique/cmd/internal/cli"
 )
 
 const programTimeout = time.Minute

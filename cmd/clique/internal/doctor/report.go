@@ -9,7 +9,7 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/cli"
+	"github.com/clique-mesh/clique/cmd/internal/cli"
 	"github.com/clique-mesh/clique/internal/link"
 	"github.com/clique-mesh/clique/internal/link/udp"
 )

@@ -11,8 +11,8 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/check"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/sim/check"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // maxUnwritten bounds the messages that wait for room in a member's stdin.

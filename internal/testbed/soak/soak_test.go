@@ -11,8 +11,8 @@ import (
 	"testing"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/check"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/sim/check"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 func TestRoundsAreWellFormed(t *testing.T) {

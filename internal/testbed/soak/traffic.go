@@ -7,7 +7,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 const (

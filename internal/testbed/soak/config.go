@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique"
-	"github.com/clique-mesh/clique/internal/check"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/sim/check"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // Config holds the flags of clique-soak, under their names.

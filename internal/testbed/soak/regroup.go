@@ -6,8 +6,8 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/check"
-	"github.com/clique-mesh/clique/internal/cluster"
+	"github.com/clique-mesh/clique/internal/sim/check"
+	"github.com/clique-mesh/clique/internal/testbed/cluster"
 )
 
 // quiet is how long one view must last before the faults count as over.

@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/clique-mesh/clique/internal/check"
+	"github.com/clique-mesh/clique/internal/sim/check"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/check"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/sim/check"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 // A long run's report has the latest of each of these.

@@ -11,9 +11,9 @@ import (
 	"sync"
 	"time"
 
-	"github.com/clique-mesh/clique/internal/check"
-	"github.com/clique-mesh/clique/internal/cluster"
-	"github.com/clique-mesh/clique/internal/rig"
+	"github.com/clique-mesh/clique/internal/sim/check"
+	"github.com/clique-mesh/clique/internal/testbed/cluster"
+	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 const (

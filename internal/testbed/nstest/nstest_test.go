@@ -5,7 +5,7 @@ import (
 	"os/exec"
 	"testing"
 
-	"github.com/clique-mesh/clique/internal/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/nstest"
 )
 
 func TestMain(m *testing.M) { nstest.Main(m) }

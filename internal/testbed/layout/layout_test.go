@@ -20,7 +20,7 @@ const module = "github.com/clique-mesh/clique"
 var layers = [][]string{
 	{"cmd"},
 	{"integration"},
-	{"apps", "examples", "internal/lab", "internal/pipe"},
+	{"apps", "examples"},
 	{"metrics", "cliquetest", "state"},
 	{"."},
 	{"internal/stack"},
@@ -43,7 +43,7 @@ type source map[string][]file
 
 func read(t *testing.T) source {
 	t.Helper()
-	src, root := source{}, os.DirFS("../..")
+	src, root := source{}, os.DirFS("../../..")
 	err := fs.WalkDir(root, ".", func(name string, d fs.DirEntry, err error) error {
 		switch {
 		case err != nil:
@@ -127,6 +127,20 @@ func TestImportsPointDown(t *testing.T) {
 	}
 }
 
+// Beside the protocol's own parts, internal holds only the two trees of test support.
+func TestInternalHoldsOnlyTheProtocol(t *testing.T) {
+	src := read(t)
+	shipped := map[string]bool{}
+	for _, f := range src.reach(".") {
+		shipped[path.Dir(f.path)] = true
+	}
+	for dir := range src {
+		if support := under(dir, "internal/sim", "internal/testbed"); under(dir, "internal") && support == shipped[dir] {
+			t.Errorf("%s: test support is %v, and part of the library is %v", dir, support, shipped[dir])
+		}
+	}
+}
+
 func TestLibraryHasNoHeavyDependencies(t *testing.T) {
 	heavy := []string{
 		"charm.land", "github.com/charmbracelet", "github.com/spf13", "github.com/prometheus",
@@ -143,12 +157,12 @@ func TestLibraryHasNoHeavyDependencies(t *testing.T) {
 
 func TestApplicationsUseOnlyThePublicAPI(t *testing.T) {
 	for dir, files := range read(t) {
-		if !under(dir, "apps", "examples", "state", "metrics", "internal/lab", "internal/pipe") {
+		if !under(dir, "apps", "examples", "state", "metrics", "cmd/clique/internal/lab", "cmd/clique/internal/pipe") {
 			continue
 		}
 		for _, f := range files {
 			for imported := range f.imports {
-				if target, ok := own(imported); ok && (under(target, "internal") || layer(target) > layer(".")) {
+				if target, ok := own(imported); ok && (under(target, "internal", "cmd/internal") || layer(target) > layer(".")) {
 					t.Errorf("%s imports %s", f.path, target)
 				}
 			}
@@ -157,8 +171,8 @@ func TestApplicationsUseOnlyThePublicAPI(t *testing.T) {
 }
 
 func TestCheckerSharesNothing(t *testing.T) {
-	for _, f := range read(t).reach("internal/check") {
-		if !under(f.path, "internal/check") {
+	for _, f := range read(t).reach("internal/sim/check") {
+		if !under(f.path, "internal/sim/check") {
 			t.Errorf("the checker depends on %s", f.path)
 		}
 	}
