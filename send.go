@@ -21,6 +21,10 @@ type Options struct {
 	// To makes the message direct: only that member delivers it. It is not
 	// secret from the others.
 	To MemberID
+	// Bulk lets other messages pass this one, which takes only the capacity that
+	// they leave. It stays in order with its sender's other bulk messages. It has
+	// no effect together with Total.
+	Bulk bool
 }
 
 // Send multicasts a copy of data in causal order. It waits while the window is full.
