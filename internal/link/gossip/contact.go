@@ -24,9 +24,9 @@ type contact struct {
 	streams bool // it sends us its datagrams by unicast
 }
 
-// A greeting is the body of a ping or an ack. Both have one size, so that an
+// A pingBody is what a ping or an ack holds. Both have one size, so that an
 // ack amplifies nothing.
-type greeting struct {
+type pingBody struct {
 	token  token
 	flags  byte
 	digest uint32
@@ -37,15 +37,15 @@ type greeting struct {
 type token [12]byte
 
 const (
-	greetingSize = len(token{}) + 1 + 4
+	pingSize = len(token{}) + 1 + 4
 
 	flagWants    = 1 << 0 // your multicast does not reach me
 	flagStreams  = 1 << 1 // I send you unicast
 	flagUnsynced = 1 << 2 // nobody has sent me the set yet
 )
 
-func parseGreeting(b []byte) (m greeting, ok bool) {
-	if len(b) < greetingSize {
+func parsePingBody(b []byte) (m pingBody, ok bool) {
+	if len(b) < pingSize {
 		return m, false
 	}
 	b = b[copy(m.token[:], b):]
@@ -53,7 +53,7 @@ func parseGreeting(b []byte) (m greeting, ok bool) {
 	return m, true
 }
 
-func (g *Gossip) appendGreeting(now time.Duration, b []byte, k frame.Kind, t token, to uint32) []byte {
+func (g *Gossip) appendBody(now time.Duration, b []byte, k frame.Kind, t token, to uint32) []byte {
 	var flags byte
 	if !g.hearsMulticast(now, to) {
 		flags |= flagWants
@@ -66,7 +66,7 @@ func (g *Gossip) appendGreeting(now time.Duration, b []byte, k frame.Kind, t tok
 	if !g.synced {
 		flags |= flagUnsynced
 	}
-	b = append(append(frame.Begin(b, k, greetingSize), t[:]...), flags)
+	b = append(append(frame.Begin(b, k, pingSize), t[:]...), flags)
 	return binary.BigEndian.AppendUint32(b, g.set.digest)
 }
 
@@ -93,7 +93,7 @@ func (g *Gossip) sentTo(now time.Duration, t token, addr netip.AddrPort) bool {
 }
 
 func (g *Gossip) appendPing(now time.Duration, b []byte, node uint32, to netip.AddrPort) []byte {
-	return g.appendGreeting(now, b, frame.Ping, g.token(uint32(now.Milliseconds()), to), node)
+	return g.appendBody(now, b, frame.Ping, g.token(uint32(now.Milliseconds()), to), node)
 }
 
 func (g *Gossip) ping(now time.Duration, node uint32, to netip.AddrPort) {
@@ -108,14 +108,14 @@ func (g *Gossip) contactAt(node uint32, addr netip.AddrPort) *contact {
 	return nil
 }
 
-func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m greeting) {
+func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m pingBody) {
 	c := g.contactAt(node, from)
 	if c != nil {
 		g.update(c, m)
 	} else if !dialable(from) || !g.strangers.Allow(now) {
 		return
 	}
-	g.scratch = g.appendGreeting(now, g.scratch[:0], frame.Ack, m.token, node)
+	g.scratch = g.appendBody(now, g.scratch[:0], frame.Ack, m.token, node)
 	if c == nil && len(g.contacts) < maxContacts {
 		g.scratch = g.appendPing(now, g.scratch, node, from)
 	}
@@ -125,7 +125,7 @@ func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m g
 	}
 }
 
-func (g *Gossip) onAck(now time.Duration, node uint32, from netip.AddrPort, m greeting) (valid bool) {
+func (g *Gossip) onAck(now time.Duration, node uint32, from netip.AddrPort, m pingBody) (valid bool) {
 	// A seed answers from another socket than the one that we called. The ping
 	// that comes with its ack starts the handshake with that address.
 	if !g.sentTo(now, m.token, from) {
@@ -168,7 +168,7 @@ func (g *Gossip) sync(now time.Duration, c *contact) {
 	}
 }
 
-func (g *Gossip) update(c *contact, m greeting) {
+func (g *Gossip) update(c *contact, m pingBody) {
 	c.streams = m.flags&flagStreams != 0
 	if wants := m.flags&flagWants != 0; wants != c.wants {
 		c.wants = wants
@@ -192,7 +192,7 @@ func (g *Gossip) drop(now time.Duration, c *contact) {
 	g.contacts = slices.DeleteFunc(g.contacts, func(o *contact) bool { return o == c })
 	g.retarget()
 	if e := g.set.live(c.node); e != nil {
-		e.knocks, e.knockAt = 0, now
+		e.dials, e.dialAt = 0, now
 	}
 }
 

@@ -3,7 +3,7 @@
 // ask others before they give one up, and gossip the outcome, here as a
 // last-write-wins set. It is pure, and has no say in who is a member.
 //
-// The set is only hearsay. An address becomes a target when it has returned a
+// The set proves nothing. An address becomes a target when it has returned a
 // token that we sent there, and until then we keep nothing for its sender.
 package gossip
 
@@ -69,22 +69,22 @@ type Gossip struct {
 	synced     bool          // somebody has sent us its state
 	needed     time.Duration // when we last had a seed or a contact
 
-	probes           []probe
-	roundAt, knockAt time.Duration
-	probeAt          time.Duration
-	rounds           int
+	probes          []probe
+	roundAt, dialAt time.Duration
+	probeAt         time.Duration
+	rounds          int
 
 	// Strangers get their own allowance, so that they cannot use up the members'.
-	knocks, strangers, syncs pace.Limit
-	scratch                  []byte
+	dials, strangers, syncs pace.Limit
+	scratch                 []byte
 }
 
 // New returns an idle Gossip.
 func New(cfg Config) *Gossip {
 	return &Gossip{
 		cfg: cfg, round: min(cfg.FailAfter, slowest) / 7, byNode: make(map[uint32]*contact),
-		roundAt: pace.Never, knockAt: pace.Never, probeAt: pace.Never,
-		knocks:    pace.Limit{Every: 5 * time.Millisecond, Burst: maxContacts},
+		roundAt: pace.Never, dialAt: pace.Never, probeAt: pace.Never,
+		dials:     pace.Limit{Every: 5 * time.Millisecond, Burst: maxContacts},
 		strangers: pace.Limit{Every: 5 * time.Millisecond, Burst: 2 * maxContacts},
 		syncs:     pace.Limit{Every: 20 * time.Millisecond, Burst: maxContacts / 2},
 	}
@@ -97,15 +97,15 @@ func (g *Gossip) Targets() []Target { return g.targets }
 func (g *Gossip) Generation() uint64 { return g.generation }
 
 // Deadline is when Tick is next needed.
-func (g *Gossip) Deadline() time.Duration { return min(g.roundAt, g.knockAt, g.probeAt) }
+func (g *Gossip) Deadline() time.Duration { return min(g.roundAt, g.dialAt, g.probeAt) }
 
 // Tick does what is due.
 func (g *Gossip) Tick(now time.Duration) {
 	if now >= g.roundAt {
 		g.runRound(now)
 	}
-	if now >= g.knockAt {
-		g.knock(now)
+	if now >= g.dialAt {
+		g.dial(now)
 	}
 	if now >= g.probeAt {
 		g.runProbes(now)
@@ -116,7 +116,7 @@ func (g *Gossip) Tick(now time.Duration) {
 // well formed, and whether its sender has now shown that it hears us.
 func (g *Gossip) Handle(now time.Duration, node uint32, from netip.AddrPort, k frame.Kind, body []byte) (ok, knowsUs bool) {
 	if k == frame.Ping || k == frame.Ack {
-		m, ok := parseGreeting(body)
+		m, ok := parsePingBody(body)
 		if ok && k == frame.Ping {
 			g.onPing(now, node, from, m)
 		}
@@ -147,14 +147,14 @@ func (g *Gossip) runRound(now time.Duration) {
 		g.roundAt = pace.Never
 		return
 	}
-	g.roundAt, g.knockAt = now+pace.Around(g.cfg.Rand, g.round), now
+	g.roundAt, g.dialAt = now+pace.Around(g.cfg.Rand, g.round), now
 	g.set.expire(now)
 	g.addMulticastNeighbours(now)
 	g.reviewContacts(now)
 	g.startProbe(now)
 	if g.rounds++; g.rounds%2 == 0 {
 		g.spread(now)
-		g.visitGrave(now)
+		g.pingRemoved(now)
 	}
 }
 
@@ -236,7 +236,7 @@ func (g *Gossip) onState(now time.Duration, from *contact, body []byte) (ok bool
 		if r.addr = localize(r.addr, from.addr); !dialable(r.addr) || !g.set.merge(now, r) {
 			continue
 		}
-		g.knockAt = now
+		g.dialAt = now
 		if r.node == g.cfg.Self && r.removed {
 			g.set.write(now, r.node, r.addr, false)
 		}

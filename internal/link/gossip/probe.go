@@ -144,7 +144,7 @@ func (g *Gossip) onIndirect(now time.Duration, from *contact, k frame.Kind, body
 	case g.silentFor(now, node) < g.cfg.FailAfter/7:
 		g.sendNode(now, from, frame.Vouch, node)
 	default:
-		if addr, ok := g.addrOf(node); ok && g.knocks.Allow(now) {
+		if addr, ok := g.addrOf(node); ok && g.dials.Allow(now) {
 			g.ping(now, node, addr)
 		}
 	}

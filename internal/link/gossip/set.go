@@ -101,14 +101,14 @@ func parseRecord(b []byte) (r record, rest []byte, ok bool) {
 	return r, b[fixed+size:], r.stamp < maxStamp
 }
 
-// localize turns an address as the node at teller sees it into ours for it.
-func localize(addr, teller netip.AddrPort) netip.AddrPort {
+// localize turns an address as the node at source sees it into ours for it.
+func localize(addr, source netip.AddrPort) netip.AddrPort {
 	ip := addr.Addr()
 	switch {
-	case ip.IsLoopback() && !teller.Addr().IsLoopback():
-		ip = teller.Addr()
+	case ip.IsLoopback() && !source.Addr().IsLoopback():
+		ip = source.Addr()
 	case ip.Is6() && ip.IsLinkLocalUnicast():
-		ip = ip.WithZone(teller.Addr().Zone())
+		ip = ip.WithZone(source.Addr().Zone())
 	}
 	return netip.AddrPortFrom(ip, addr.Port())
 }
@@ -124,8 +124,8 @@ type entry struct {
 	record
 	learned time.Duration
 	news    bool // not yet gossiped
-	knocks  int
-	knockAt time.Duration
+	dials   int
+	dialAt  time.Duration
 }
 
 // A set is the last-write-wins set of nodes. Merging is commutative,
@@ -170,7 +170,7 @@ func (s *set) merge(now time.Duration, r record) bool {
 		s.byNode[r.node], s.entries = e, append(s.entries, e)
 	}
 	if e.addr != r.addr || e.removed != r.removed {
-		*e = entry{learned: now, knockAt: now}
+		*e = entry{learned: now, dialAt: now}
 	}
 	e.record, e.news = r, true
 	s.digest += r.term()

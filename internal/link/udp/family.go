@@ -21,7 +21,7 @@ type family struct {
 	port            uint16
 	portable        bool
 	own             *socket
-	front           *socket // the first shared one
+	first           *socket // the first shared one
 	writer          writer
 
 	mu     sync.Mutex // guards what follows, and each socket's segments and read
@@ -45,7 +45,7 @@ func openFamily(cfg Config, ipv6 bool) (*family, error) {
 	if err = f.addShared(); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot use UDP port %d: %w", cfg.Port, rootCause(err)), f.close())
 	}
-	f.front = f.shared[0]
+	f.first = f.shared[0]
 	if f.writer = newPlainWriter(f.own); !f.portable {
 		f.writer = newWriter(f.own)
 	}

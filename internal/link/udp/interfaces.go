@@ -73,7 +73,7 @@ func (c *Carrier) inspect() ([]Interface, error) {
 		}
 		for _, f := range c.families() {
 			i := Interface{Interface: ifi, IPv6: f.ipv6, Addrs: prefixes(addrs, f.ipv6)}
-			i.Use = judge(i, c.cfg.Interfaces)
+			i.Use = useOf(i, c.cfg.Interfaces)
 			list = append(list, i)
 		}
 	}
@@ -87,7 +87,7 @@ func (c *Carrier) inspect() ([]Interface, error) {
 	return list, nil
 }
 
-func judge(i Interface, chosen []string) Use {
+func useOf(i Interface, chosen []string) Use {
 	named := slices.Contains(chosen, i.Name)
 	switch {
 	case len(chosen) > 0 && !named:

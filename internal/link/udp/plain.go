@@ -53,8 +53,8 @@ func (w *plainWriter) write(to destination, payloads [][]byte) {
 	}
 	for _, p := range payloads {
 		// Go fails a write whose deadline has passed without trying, so each gets its own.
-		now, wait := time.Now(), patience
-		if now.Sub(w.stuck) < sulk {
+		now, wait := time.Now(), bufferWait
+		if now.Sub(w.stuck) < stuckFor {
 			wait = time.Millisecond
 		}
 		err := w.socket.SetWriteDeadline(now.Add(wait))
@@ -71,6 +71,6 @@ func (w *plainWriter) write(to destination, payloads [][]byte) {
 }
 
 func (w *plainWriter) flush() (destination, error) {
-	_ = w.socket.SetWriteDeadline(time.Time{}) // the porch uses the socket too
+	_ = w.socket.SetWriteDeadline(time.Time{}) // hole punching uses the socket too
 	return w.take()
 }

@@ -12,10 +12,10 @@ import (
 const (
 	// sortSpan is how many datagrams Write sorts by path at a time.
 	sortSpan = 1024
-	// A writer waits for room in the send buffer for patience at most. If that
-	// was in vain, it drops without waiting for the time of sulk.
-	patience = 20 * time.Millisecond
-	sulk     = 200 * time.Millisecond
+	// A writer waits for room in the send buffer for bufferWait at most. If that
+	// was in vain, it drops without waiting for the time stuckFor.
+	bufferWait = 20 * time.Millisecond
+	stuckFor   = 200 * time.Millisecond
 )
 
 // A destination is a path, looked up.
@@ -96,7 +96,7 @@ func (c *Carrier) writeByPath(t *table, batch []link.Datagram) {
 		}
 		if f, to := c.route(t, path); f != nil {
 			if to.segment == nil {
-				c.porch.answering(f, to.addr)
+				c.shared.redirect(f, to.addr)
 			}
 			f.writer.write(to, payloads)
 		}

@@ -52,7 +52,7 @@ type Carrier struct {
 	v4, v6   *family // nil if unwanted or missing
 	peers    *peerList
 	table    atomic.Pointer[table]
-	porch    porch
+	shared   sharedPort
 	receiver link.Receiver
 
 	rejoins int     // quick ones lately; belongs to the watcher
@@ -89,7 +89,7 @@ func Open(ctx context.Context, cfg Config) (*Carrier, error) {
 	c.life, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	c.table.Store(&table{})
 	if err = c.openFamilies(); err == nil {
-		c.porch.open(c.v4)
+		c.shared.open(c.v4)
 		c.rescan()
 		err = c.peers.start(ctx, c.life, &c.tasks)
 	}

@@ -89,7 +89,7 @@ func (c *Carrier) rejoin(slow bool) bool {
 		c.rejoins = max(c.rejoins-rejoinsByMinute, 0)
 	}
 	var due []*segment
-	company := false
+	othersOnHost := false
 	for _, s := range segments {
 		// The link uses one family of an interface, so the other's silence means little.
 		silence := s.silence
@@ -99,7 +99,7 @@ func (c *Carrier) rejoin(slow bool) bool {
 		quick := silence >= 2 && silence < neverHeard && bits.OnesCount(uint(silence)) == 1 && c.rejoins < rejoinBurst
 		if (quick || slow && s.silence >= neverHeard) && !s.ifi.Loopback() {
 			due = append(due, s)
-			company = s.heardLocal.Swap(false) || company
+			othersOnHost = s.heardLocal.Swap(false) || othersOnHost
 			s.leave()
 		}
 	}
@@ -107,7 +107,7 @@ func (c *Carrier) rejoin(slow bool) bool {
 		c.rejoins++
 	}
 	// A host reports a group only when its first socket joins.
-	if company {
+	if othersOnHost {
 		c.pause(rejoinGap)
 	}
 	lost := slices.DeleteFunc(due, c.join)

@@ -182,12 +182,12 @@ func (w *batchWriter) call(headers []mmsghdr) (int, error) {
 // try reports false to wait for room. Only then does a Write pay for a deadline.
 func (w *batchWriter) try(fd uintptr) bool {
 	w.sent, w.errno = mmsg(unix.SYS_SENDMMSG, fd, w.pending, w.datagrams == 1)
-	if w.errno != unix.EAGAIN || time.Since(w.stuck) < sulk {
+	if w.errno != unix.EAGAIN || time.Since(w.stuck) < stuckFor {
 		return true
 	}
 	if !w.waiting {
 		w.waiting = true
-		_ = w.socket.SetWriteDeadline(time.Now().Add(patience)) // fails only once closed
+		_ = w.socket.SetWriteDeadline(time.Now().Add(bufferWait)) // fails only once closed
 	}
 	return false
 }

@@ -49,7 +49,7 @@ func (r *Report) remote() []Member {
 	return slices.DeleteFunc(slices.Clone(r.Members), func(m Member) bool { return r.local(m.Addr.Addr()) })
 }
 
-var cures = map[udp.Use]string{
+var remedies = map[udp.Use]string{
 	udp.NotChosen:   "%s is left out by --iface. Add it, or drop the flag.",
 	udp.Down:        "%s is down. Bring it up.",
 	udp.NoCarrier:   "%s has no link. Plug it in, or join a Wi-Fi network.",
@@ -63,8 +63,8 @@ func (r *Report) aboutHost() (found []finding) {
 	if len(r.outward()) == 0 && len(r.remote()) == 0 {
 		f := problem("No interface that leads to another host can be used for multicast.")
 		for _, i := range r.Host.Interfaces {
-			if cure := fmt.Sprintf(cures[i.Use], i.Name); !i.Loopback() && !slices.Contains(f.try, cure) {
-				f.try = append(f.try, cure)
+			if remedy := fmt.Sprintf(remedies[i.Use], i.Name); !i.Loopback() && !slices.Contains(f.try, remedy) {
+				f.try = append(f.try, remedy)
 			}
 		}
 		if len(f.try) == 0 {
@@ -120,17 +120,17 @@ func (r *Report) aboutRefusals() (found []finding) {
 }
 
 func (r *Report) aboutSilence() (found []finding) {
-	var mute []netip.AddrPort
+	var silent []netip.AddrPort
 	for _, peer := range r.Host.Peers {
 		a := peer.Addr()
 		heard := slices.ContainsFunc(r.Members, func(m Member) bool { return slices.Contains(m.Sources, a) })
 		if !heard && !slices.Contains(r.OtherPassword, a) && !slices.Contains(r.OtherVersion, a) {
-			mute = append(mute, peer)
+			silent = append(silent, peer)
 		}
 	}
 	alone := len(r.remote()) == 0 && len(r.OtherPassword) == 0 && len(r.OtherVersion) == 0
-	if len(mute) > 0 {
-		f := problem(fmt.Sprintf("No answer came by unicast from the peer %s.", list(mute)),
+	if len(silent) > 0 {
+		f := problem(fmt.Sprintf("No answer came by unicast from the peer %s.", list(silent)),
 			"Check that a member of this room runs there, on that port.",
 			"Check that ping reaches it. If not, the access point may isolate its clients.",
 			"Let UDP in on that port, in that host's firewall.")

@@ -87,7 +87,7 @@ func (p *prober) receive(now time.Duration, d link.Datagram) {
 	// The link only counts what it refuses, so watch its counts while a source is new.
 	if n := p.sources[d.Path.Addr]; n < watchedDatagrams && (n > 0 || len(p.sources) < maxHeard) {
 		p.sources[d.Path.Addr]++
-		defer p.blame(d.Path, p.link.Stats().Drops)
+		defer p.noteRefusal(d.Path, p.link.Stats().Drops)
 	}
 	packet, origin, ok := p.link.Receive(now, d)
 	if !ok {
@@ -102,7 +102,7 @@ func (p *prober) receive(now time.Duration, d link.Datagram) {
 	}
 }
 
-func (p *prober) blame(from link.Path, before map[string]uint64) {
+func (p *prober) noteRefusal(from link.Path, before map[string]uint64) {
 	after, host := p.link.Stats().Drops, from.Addr.Addr()
 	// A peer that refuses our password tells us by unicast, and the link only logs that.
 	refused := from.Segment == 0 && strings.Contains(p.warnings.String(), "password")

@@ -8,7 +8,7 @@ import (
 const (
 	lookupsPerRound = 8
 	announceEvery   = 10 // rounds
-	convincing      = 3  // replies that nothing else accounts for
+	enoughReplies   = 3  // replies that nothing else accounts for
 )
 
 // whois learns the members' names. It goes on asking for those that it knows:
@@ -72,5 +72,5 @@ func (w *whois) round(out *wire.Packer, neighbours []link.Neighbour) {
 // about returns the name behind an id, and whether its holder has replied to us.
 func (w *whois) about(id uint32) (name string, responds bool) {
 	h := w.holder(id)
-	return h.name, h.replies >= convincing+w.rounds/announceEvery
+	return h.name, h.replies >= enoughReplies+w.rounds/announceEvery
 }

@@ -64,7 +64,7 @@ func TestFirewallsThatOpenOnlyTheSharedPort(t *testing.T) {
 	})
 }
 
-func TestAnswersToKnocksAreLimited(t *testing.T) {
+func TestAnswersToRedirectsAreLimited(t *testing.T) {
 	bare(t)
 	peer, err := net.ListenUDP("udp4", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)})
 	if err != nil {
@@ -75,8 +75,8 @@ func TestAnswersToKnocksAreLimited(t *testing.T) {
 	caller := start(t, Config{Room: "r", Peers: []string{at.String()}})
 	own, began, answers := netip.AddrPortFrom(at.Addr(), caller.v4.own.port), time.Now(), 0
 	for round := range 20 { // of so few that no socket overflows
-		for range waysPerSecond / 4 {
-			_, _ = peer.WriteToUDPAddrPort(encodeKnock(at.Port()), own)
+		for range punchesPerSecond / 4 {
+			_, _ = peer.WriteToUDPAddrPort(encodeRedirect(at.Port()), own)
 		}
 		mark := fmt.Sprint("after round ", round)
 		_, _ = peer.WriteToUDPAddrPort([]byte(mark), own)
@@ -91,15 +91,15 @@ func TestAnswersToKnocksAreLimited(t *testing.T) {
 			}
 		}
 	}
-	if most := waysPerSecond * (1 + time.Since(began).Seconds()); answers < waysPerSecond || float64(answers) > most {
-		t.Errorf("%d answers, want %d to %.0f", answers, waysPerSecond, most)
+	if most := punchesPerSecond * (1 + time.Since(began).Seconds()); answers < punchesPerSecond || float64(answers) > most {
+		t.Errorf("%d answers, want %d to %.0f", answers, punchesPerSecond, most)
 	}
 }
 
-func TestPorchFormatsAreFixed(t *testing.T) {
-	knock, _ := hex.DecodeString("6b6e6b019c40")
-	if port, ok := parseKnock(knock); !ok || port != 40000 || string(encodeKnock(port)) != string(knock) {
-		t.Errorf("knock: %d, %v", port, ok)
+func TestSharedPortFormatsAreFixed(t *testing.T) {
+	redirect, _ := hex.DecodeString("6b6e6b019c40")
+	if port, ok := parseRedirect(redirect); !ok || port != 40000 || string(encodeRedirect(port)) != string(redirect) {
+		t.Errorf("redirect: %d, %v", port, ok)
 	}
 	const handOver = "\x01\x9c\x40\x10[fe80::1%eth0]:9hi"
 	by, d, ok := parseHandOver([]byte(handOver))

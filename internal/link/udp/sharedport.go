@@ -19,50 +19,50 @@ var hostGroup = netip.MustParseAddr("239.255.254.2")
 
 const (
 	handOversPerSecond = 500
-	waysPerSecond      = 100 // answers to knocks, which anybody can forge in a peer's name
+	punchesPerSecond   = 100 // answers to redirects, which anybody can forge in a peer's name
 	maxCallers         = 32
-	knockEvery         = 500 * time.Millisecond // to one caller, at most
+	redirectEvery      = 500 * time.Millisecond // to one caller, at most
 )
 
-// The porch looks after unicast to the shared port, which is how a member with
+// A sharedPort looks after unicast to the shared port, which is how a member with
 // only --peer HOST makes first contact. Two things stand in that member's way.
 //
 // The system gives such a datagram to just one of the sockets on the port,
 // perhaps that of another room. So whoever gets it hands it over to the rest.
 //
 // The answer comes from the member's own port, which the caller's firewall or
-// NAT does not expect. So a knock goes ahead from the shared port and names the
-// other, and the caller sends an empty datagram there to open the way.
-type porch struct {
+// NAT does not expect. So a redirect goes ahead from the shared port and names the
+// other, and the caller sends an empty datagram there, which punches a hole.
+type sharedPort struct {
 	socket   *socket // sends to hostGroup; nil without IPv4 or loopback
 	loopback int
-	owed     atomic.Bool // some caller is owed a knock
+	owed     atomic.Bool // some caller is owed a redirect
 
-	mu              sync.Mutex
-	opened          time.Time
-	handOvers, ways pace.Limit
-	callers         [maxCallers]caller
-	oldest          int
+	mu                 sync.Mutex
+	opened             time.Time
+	handOvers, punches pace.Limit
+	callers            [maxCallers]caller
+	oldest             int
 }
 
 // A caller is an address that has written to the shared port.
 type caller struct {
-	addr    netip.AddrPort
-	owed    bool
-	knocked time.Time
+	addr       netip.AddrPort
+	owed       bool
+	redirected time.Time
 }
 
-func (p *porch) open(f *family) {
+func (p *sharedPort) open(f *family) {
 	p.opened = time.Now()
 	p.handOvers = pace.Limit{Every: time.Second / handOversPerSecond, Burst: handOversPerSecond}
-	p.ways = pace.Limit{Every: time.Second / waysPerSecond, Burst: waysPerSecond}
+	p.punches = pace.Limit{Every: time.Second / punchesPerSecond, Burst: punchesPerSecond}
 
 	all, err := net.Interfaces()
 	i := slices.IndexFunc(all, func(ifi net.Interface) bool { return ifi.Flags&net.FlagLoopback != 0 })
 	if f == nil || err != nil || i < 0 {
 		return
 	}
-	if s := f.front; s.SetMulticastInterface(&all[i]) == nil && s.join(&all[i], hostGroup) == nil {
+	if s := f.first; s.SetMulticastInterface(&all[i]) == nil && s.join(&all[i], hostGroup) == nil {
 		p.socket, p.loopback = s, all[i].Index
 	}
 }
@@ -76,18 +76,18 @@ func (c *Carrier) admit(batch []link.Datagram, f *family, s *socket, a *arrival,
 		switch {
 		case a.to == hostGroup:
 			by, inner, ok := parseHandOver(d.Data)
-			if !ok || a.ifindex != c.porch.loopback || by == f.own.port || c.familyOf(inner.Path.Addr.Addr()) == nil {
+			if !ok || a.ifindex != c.shared.loopback || by == f.own.port || c.familyOf(inner.Path.Addr.Addr()) == nil {
 				continue
 			}
 			d = inner
-			c.porch.called(d.Path.Addr)
+			c.shared.called(d.Path.Addr)
 		case s != f.own:
-			c.porch.called(d.Path.Addr)
+			c.shared.called(d.Path.Addr)
 			c.handOver(d)
 		default:
-			if port, ok := parseKnock(d.Data); ok {
-				if slices.Contains(c.peers.addresses(), path.Addr) && c.porch.allow(&c.porch.ways) {
-					f.own.openWay(netip.AddrPortFrom(path.Addr.Addr(), port))
+			if port, ok := parseRedirect(d.Data); ok {
+				if slices.Contains(c.peers.addresses(), path.Addr) && c.shared.allow(&c.shared.punches) {
+					f.own.punch(netip.AddrPortFrom(path.Addr.Addr(), port))
 				}
 				continue
 			}
@@ -98,20 +98,20 @@ func (c *Carrier) admit(batch []link.Datagram, f *family, s *socket, a *arrival,
 }
 
 func (c *Carrier) handOver(d link.Datagram) {
-	if p := &c.porch; p.socket != nil && len(d.Data) <= link.MaxDatagram && p.allow(&p.handOvers) {
-		p.socket.tell(appendHandOver(nil, c.v4.own.port, d), netip.AddrPortFrom(hostGroup, c.v4.port))
+	if p := &c.shared; p.socket != nil && len(d.Data) <= link.MaxDatagram && p.allow(&p.handOvers) {
+		p.socket.sendTo(appendHandOver(nil, c.v4.own.port, d), netip.AddrPortFrom(hostGroup, c.v4.port))
 	}
 }
 
-func (p *porch) allow(l *pace.Limit) bool {
+func (p *sharedPort) allow(l *pace.Limit) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return l.Allow(time.Since(p.opened))
 }
 
-// called notes a caller. It gets its knock only if the link answers it, so the
+// called notes a caller. It gets its redirect only if the link answers it, so the
 // carrier never speaks to an address that the link would ignore.
-func (p *porch) called(from netip.AddrPort) {
+func (p *sharedPort) called(from netip.AddrPort) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	i := slices.IndexFunc(p.callers[:], func(c caller) bool { return c.addr == from })
@@ -119,52 +119,52 @@ func (p *porch) called(from netip.AddrPort) {
 		i, p.oldest = p.oldest, (p.oldest+1)%maxCallers
 		p.callers[i] = caller{addr: from}
 	}
-	if time.Since(p.callers[i].knocked) >= knockEvery {
+	if time.Since(p.callers[i].redirected) >= redirectEvery {
 		p.callers[i].owed = true
 		p.owed.Store(true)
 	}
 }
 
-// answering knocks at to if it is owed that.
-func (p *porch) answering(f *family, to netip.AddrPort) {
+// redirect tells a caller the own port, if it is owed that.
+func (p *sharedPort) redirect(f *family, to netip.AddrPort) {
 	if !p.owed.Load() {
 		return
 	}
 	p.mu.Lock()
 	i := slices.IndexFunc(p.callers[:], func(c caller) bool { return c.owed && c.addr == to })
 	if i >= 0 {
-		p.callers[i] = caller{addr: to, knocked: time.Now()}
+		p.callers[i] = caller{addr: to, redirected: time.Now()}
 		p.owed.Store(slices.ContainsFunc(p.callers[:], func(c caller) bool { return c.owed }))
 	}
 	p.mu.Unlock()
 	if i >= 0 {
-		f.front.tell(encodeKnock(f.own.port), to)
+		f.first.sendTo(encodeRedirect(f.own.port), to)
 	}
 }
 
-// tell sends from a shared socket. A failure is loss.
-func (s *socket) tell(data []byte, to netip.AddrPort) {
-	if s.SetWriteDeadline(time.Now().Add(patience)) == nil {
+// sendTo sends from a shared socket. A failure is loss.
+func (s *socket) sendTo(data []byte, to netip.AddrPort) {
+	if s.SetWriteDeadline(time.Now().Add(bufferWait)) == nil {
 		_, _ = s.WriteToUDPAddrPort(data, to)
 	}
 }
 
-// openWay sends an empty datagram, which no carrier passes on. It leaves the
+// punch sends an empty datagram, which no carrier passes on. It leaves the
 // deadline alone, because that belongs to the writer.
-func (s *socket) openWay(to netip.AddrPort) { _, _ = s.WriteToUDPAddrPort(nil, to) }
+func (s *socket) punch(to netip.AddrPort) { _, _ = s.WriteToUDPAddrPort(nil, to) }
 
-// A knock is knockPrefix and a port. It is shorter than any datagram of package link.
-const knockPrefix = "knk\x01"
+// A redirect is redirectPrefix and a port. It is shorter than any datagram of package link.
+const redirectPrefix = "knk\x01"
 
-func encodeKnock(port uint16) []byte {
-	return binary.BigEndian.AppendUint16([]byte(knockPrefix), port)
+func encodeRedirect(port uint16) []byte {
+	return binary.BigEndian.AppendUint16([]byte(redirectPrefix), port)
 }
 
-func parseKnock(b []byte) (port uint16, ok bool) {
-	if len(b) != len(knockPrefix)+2 || !bytes.HasPrefix(b, []byte(knockPrefix)) {
+func parseRedirect(b []byte) (port uint16, ok bool) {
+	if len(b) != len(redirectPrefix)+2 || !bytes.HasPrefix(b, []byte(redirectPrefix)) {
 		return 0, false
 	}
-	return binary.BigEndian.Uint16(b[len(knockPrefix):]), true
+	return binary.BigEndian.Uint16(b[len(redirectPrefix):]), true
 }
 
 // A hand-over is a version, the own port of the member that hands over, the
