@@ -37,8 +37,8 @@ type mark byte
 
 const (
 	markNone     mark = iota
-	markSole          // the sender needs to be spoken to in this family
-	markTwin          // a copy went out in the other family
+	markOnly          // the sender needs to be spoken to in this family
+	markBoth          // a copy went out in the other family
 	markObserver      // nothing is to be learned from it
 	marks             // how many there are
 )

@@ -20,107 +20,107 @@ func (f family) other() family { return 1 - f }
 const (
 	// A new interface sends its first few datagrams in both families. After
 	// that it tries the unused family now and then, more often while alone.
-	greetings  = 8
-	scoutAlone = time.Second
-	scoutAmong = 30 * time.Second
+	firstInBoth = 8
+	tryAlone    = time.Second
+	tryAmong    = 30 * time.Second
 
-	twinLag     = 50 * time.Millisecond // how long to wait for anything in the other family
-	brokenAfter = 6                     // twins in a row without their other half
+	otherFamilyLag = 50 * time.Millisecond // how long to wait for anything in the other family
+	brokenAfter    = 6                     // datagrams in a row, sent in both families, that came in one
 )
 
-// A port is one interface. It speaks IPv4 unless somebody needs otherwise.
-type port struct {
-	name     string
-	segments [2]uint16        // 0 where it lacks the family
-	asked    [2]time.Duration // until when a neighbour needs the family
-	insist   [2]time.Duration // until when we do, because the other one fails us
-	company  [2]time.Duration // until when somebody counts as heard in the family
-	only     [2]time.Duration // if not 0, from when we hear nobody in the other family, though one has tried
-	greet    int
-	scouted  time.Duration
-	scoutIn  time.Duration // from then, in company
+// An iface is one interface. It speaks IPv4 unless somebody needs otherwise.
+type iface struct {
+	name      string
+	segments  [2]uint16        // 0 where it lacks the family
+	asked     [2]time.Duration // until when a neighbour needs the family
+	insist    [2]time.Duration // until when we do, because the other one fails us
+	heard     [2]time.Duration // until when somebody counts as heard in the family
+	only      [2]time.Duration // if not 0, from when we hear nobody in the other family, though one has tried
+	inBoth    int
+	triedBoth time.Duration
+	tryIn     time.Duration // from then, while somebody is heard
 }
 
-// familyEvidence counts a neighbour's twins that came in one family only.
+// familyEvidence counts what a neighbour sent in both families and came in one only.
 type familyEvidence struct {
 	family family
 	streak uint8
 }
 
-func (p *port) dual() bool { return p.segments[ipv4] != 0 && p.segments[ipv6] != 0 }
+func (c *iface) dual() bool { return c.segments[ipv4] != 0 && c.segments[ipv6] != 0 }
 
-func (p *port) insists(now time.Duration, f family) bool {
-	return now < p.insist[f] || p.only[f] != 0 && now >= p.only[f] && now < p.company[f]
+func (c *iface) insists(now time.Duration, f family) bool {
+	return now < c.insist[f] || c.only[f] != 0 && now >= c.only[f] && now < c.heard[f]
 }
 
-func (p *port) needs(now time.Duration, f family) bool {
-	return now < p.asked[f] || p.insists(now, f)
+func (c *iface) needs(now time.Duration, f family) bool {
+	return now < c.asked[f] || c.insists(now, f)
 }
 
-// speaks reports whether a dual port's ordinary datagrams go out in f.
-func (p *port) speaks(now time.Duration, f family) bool {
-	return p.needs(now, f) || f == ipv4 && !p.needs(now, ipv6)
+// speaks reports whether a dual iface's ordinary datagrams go out in f.
+func (c *iface) speaks(now time.Duration, f family) bool {
+	return c.needs(now, f) || f == ipv4 && !c.needs(now, ipv6)
 }
 
-// scout reports whether the next datagram should also try the unused family.
-func (p *port) scout(now time.Duration, r *rand.Rand) bool {
+// tryBoth reports whether the next datagram should also try the unused family.
+func (c *iface) tryBoth(now time.Duration, r *rand.Rand) bool {
 	switch {
-	case p.greet > 0:
-		p.greet--
-	case now-p.scouted < scoutAlone, now < max(p.company[ipv4], p.company[ipv6]) && now-p.scouted < p.scoutIn:
+	case c.inBoth > 0:
+		c.inBoth--
+	case now-c.triedBoth < tryAlone, now < max(c.heard[ipv4], c.heard[ipv6]) && now-c.triedBoth < c.tryIn:
 		return false
 	}
-	p.scouted, p.scoutIn = now, pace.Around(r, scoutAmong)
+	c.triedBoth, c.tryIn = now, pace.Around(r, tryAmong)
 	return true
 }
 
 // use says whether a datagram goes out in f, and how it is marked.
-func (p *port) use(now time.Duration, f family, both bool) (mark, bool) {
+func (c *iface) use(now time.Duration, f family, both bool) (mark, bool) {
 	switch {
-	case p.segments[f] == 0:
+	case c.segments[f] == 0:
 		return markNone, false
-	case p.segments[f.other()] == 0, p.insists(now, f):
-		return markSole, true
+	case c.segments[f.other()] == 0, c.insists(now, f):
+		return markOnly, true
 	case both:
-		return markTwin, true
+		return markBoth, true
 	}
-	return markNone, p.speaks(now, f)
+	return markNone, c.speaks(now, f)
 }
 
 // observe learns from a neighbour's multicast. What it learns lasts for hold.
-func (p *port) observe(now, hold time.Duration, f family, m mark, e *familyEvidence) {
-	p.company[f], p.only[f.other()] = now+hold, 0
-	if m == markSole {
-		p.asked[f] = now + hold
+func (c *iface) observe(now, hold time.Duration, f family, m mark, e *familyEvidence) {
+	c.heard[f], c.only[f.other()] = now+hold, 0
+	if m == markOnly {
+		c.asked[f] = now + hold
 	}
-	if !p.dual() {
+	if !c.dual() {
 		return
 	}
 	if e.family != f {
 		if e.streak == brokenAfter { // it was only loss; any other cause will show again
-			p.insist[e.family] = 0
+			c.insist[e.family] = 0
 		}
 		*e = familyEvidence{family: f}
 	}
-	// Only the unused family is evidence. In the one we speak, a twin that
+	// Only the unused family is evidence. In the one we speak, a copy that
 	// comes alone changes nothing.
-	if e.streak < brokenAfter && m == markTwin && !p.speaks(now, f) {
+	if e.streak < brokenAfter && m == markBoth && !c.speaks(now, f) {
 		e.streak++
-		if p.only[f] == 0 && now >= p.company[f.other()] {
-			p.only[f] = now + twinLag
+		if c.only[f] == 0 && now >= c.heard[f.other()] {
+			c.only[f] = now + otherFamilyLag
 		}
 	}
 	if e.streak == brokenAfter {
-		p.insist[f] = now + hold
+		c.insist[f] = now + hold
 	}
 }
 
-// ports is the host's interfaces.
-type ports []port
+// ifaces is the host's interfaces.
+type ifaces []iface
 
-// attach returns the ports for segments, keeping what is known of unchanged ones.
-func (ps ports) attach(segments []Segment) ports {
-	var next ports
+// attach returns the ifaces for segments, keeping what is known of unchanged ones.
+func (cs ifaces) attach(segments []Segment) ifaces {
+	var next ifaces
 	for _, s := range segments {
 		f := ipv4
 		if s.IPv6 {
@@ -131,24 +131,24 @@ func (ps ports) attach(segments []Segment) ports {
 			i++
 		}
 		if i == len(next) {
-			next = append(next, port{name: s.Interface, greet: greetings})
+			next = append(next, iface{name: s.Interface, inBoth: firstInBoth})
 		}
 		next[i].segments[f] = s.ID
 	}
 	for i := range next {
-		for _, p := range ps {
-			if p.segments == next[i].segments {
-				next[i] = p
+		for _, c := range cs {
+			if c.segments == next[i].segments {
+				next[i] = c
 			}
 		}
 	}
 	return next
 }
 
-// find returns the index of the port that has a segment, or -1.
-func (ps ports) find(segment uint16) (int, family) {
-	for i := range ps {
-		for f, id := range ps[i].segments {
+// find returns the index of the iface that has a segment, or -1.
+func (cs ifaces) find(segment uint16) (int, family) {
+	for i := range cs {
+		for f, id := range cs[i].segments {
 			if id == segment && id != 0 {
 				return i, family(f)
 			}

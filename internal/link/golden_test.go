@@ -20,7 +20,7 @@ var update = flag.Bool("update", false, "rewrite the golden datagrams")
 const goldenFile = "testdata/datagrams.txt"
 
 var frameNames = map[frame.Kind]string{
-	frame.Probe: "probe", frame.Echo: "echo", frame.Hello: "hello", frame.Roll: "roll", frame.Call: "call",
+	frame.Probe: "probe", frame.Echo: "echo", frame.Hello: "hello", frame.NeighbourList: "neighbour-list", frame.Solicitation: "solicitation",
 	frame.Report: "report", frame.Index: "index", frame.Ping: "ping", frame.Ack: "ack", frame.Ask: "ask",
 	frame.Vouch: "vouch", frame.State: "state",
 }

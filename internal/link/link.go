@@ -44,9 +44,9 @@ type Link struct {
 	self, former identity
 	identities   uint64 // how many have been drawn
 
-	ports       ports
+	ifaces      ifaces
 	seeds       []netip.AddrPort
-	attachments uint64 // counts the changes to ports
+	attachments uint64 // counts the changes to ifaces
 
 	mesh    *mesh.Mesh
 	gossip  *gossip.Gossip
@@ -56,7 +56,7 @@ type Link struct {
 	out     outbox
 	scratch []byte // for frames on their way into a datagram
 
-	upkeepAt time.Duration // until then, unicast has cost too much for the mesh to speak
+	controlAt time.Duration // until then, unicast has cost too much for the mesh to speak
 
 	refusals                      refusals
 	echoes, renewals              pace.Limit
@@ -73,17 +73,17 @@ func New(cfg Config) *Link {
 		cfg.FailAfter = defaultFailAfter
 	}
 	l := &Link{
-		cfg:      cfg,
-		tag:      roomTag(cfg.Room, cfg.Key != nil),
-		header:   openHeaderSize,
-		peers:    peers{byNode: make(map[uint32]*peer)},
-		survey:   survey{due: pace.Never, limit: pace.Limit{Every: SurveyWait, Burst: 4}},
-		floods:   newFloods(),
-		upkeepAt: -upkeepBurst,
-		scratch:  make([]byte, 0, maxFrames),
-		refusals: refusals{limit: pace.Limit{Every: time.Second, Burst: 4}},
-		echoes:   pace.Limit{Every: 20 * time.Millisecond, Burst: 32},
-		renewals: pace.Limit{Every: time.Minute, Burst: 2},
+		cfg:       cfg,
+		tag:       roomTag(cfg.Room, cfg.Key != nil),
+		header:    openHeaderSize,
+		peers:     peers{byNode: make(map[uint32]*peer)},
+		survey:    survey{due: pace.Never, limit: pace.Limit{Every: SurveyWait, Burst: 4}},
+		floods:    newFloods(),
+		controlAt: -controlBurst,
+		scratch:   make([]byte, 0, maxFrames),
+		refusals:  refusals{limit: pace.Limit{Every: time.Second, Burst: 4}},
+		echoes:    pace.Limit{Every: 20 * time.Millisecond, Burst: 32},
+		renewals:  pace.Limit{Every: time.Minute, Burst: 2},
 	}
 	if cfg.Key != nil {
 		box, err := seal.New(cfg.Room, cfg.Key)
@@ -126,7 +126,7 @@ func (l *Link) SetID(id uint32) { l.wireID = id }
 
 // Attach takes the carrier's present state.
 func (l *Link) Attach(now time.Duration, a Attachment) {
-	l.ports = l.ports.attach(a.Segments)
+	l.ifaces = l.ifaces.attach(a.Segments)
 	l.seeds = append(l.seeds[:0], a.Peers...)
 	l.attachments++
 	l.gossip.SetSeeds(now, l.seeds)
@@ -146,19 +146,19 @@ func (l *Link) Tick(now time.Duration) {
 	if now < l.mesh.Deadline() {
 		return
 	}
-	for now >= l.upkeepAt {
+	for now >= l.controlAt {
 		frames, urgent := l.mesh.Tick(now, l.scratch[:0], maxFrames)
 		if len(frames) == 0 {
 			return
 		}
 		l.broadcast(now, &content{frames: frames}, urgent)
-		l.chargeUpkeep(now, len(frames))
+		l.chargeControl(now, len(frames))
 	}
 }
 
 // Deadline is when Tick is next needed, or math.MaxInt64.
 func (l *Link) Deadline() time.Duration {
-	return min(l.survey.due, l.floods.due, l.gossip.Deadline(), max(l.mesh.Deadline(), l.upkeepAt))
+	return min(l.survey.due, l.floods.due, l.gossip.Deadline(), max(l.mesh.Deadline(), l.controlAt))
 }
 
 // Drain returns the datagrams to write, each path's together and in order.

@@ -153,7 +153,7 @@ func TestWeakLinkIsBypassed(t *testing.T) {
 }
 
 // The protocol's own probes are missing here, so under loss the link makes
-// calls that it is otherwise spared.
+// solicitations that it is otherwise spared.
 func TestAllHearAllCostsNothing(t *testing.T) {
 	for _, c := range []struct{ loss, control float64 }{{0, 0}, {0.1, 0.1}, {0.3, 0.8}} {
 		seeds(t, 2, func(t *testing.T, n *network) {
@@ -172,7 +172,7 @@ func TestAllHearAllCostsNothing(t *testing.T) {
 	}
 }
 
-func TestComingAndGoingWakesNothing(t *testing.T) {
+func TestComingAndGoingStartsNoRelaying(t *testing.T) {
 	seeds(t, 4, func(t *testing.T, n *network) {
 		n.loss = 0.05
 		n.addMany(12)
@@ -184,7 +184,7 @@ func TestComingAndGoingWakesNothing(t *testing.T) {
 		n.run(10 * second)
 		for _, h := range n.hosts {
 			if h.mesh.Generation() > 0 {
-				t.Fatalf("host %d drew a map", h.index)
+				t.Fatalf("host %d built a topology", h.index)
 			}
 		}
 	})

@@ -113,7 +113,7 @@ func (n *network) add(segments ...uint16) *host {
 		h.segments = append(h.segments, segment(id))
 	}
 	n.hosts = append(n.hosts, h)
-	h.ports = nil
+	h.ifaces = nil
 	h.Attach(n.now, Attachment{Segments: h.segments})
 	for i := range 5 {
 		n.after(time.Duration(i)*20*ms+time.Duration(n.rand.IntN(5000))*time.Microsecond, func() { n.send(h, 45, false) })

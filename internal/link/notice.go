@@ -122,7 +122,7 @@ func (s *survey) forget(segment uint16) {
 // one member speaks for the room and no address can be made its target.
 func (l *Link) surveyed(now time.Duration, segment uint16) {
 	s := &l.survey
-	if i, _ := l.ports.find(segment); i < 0 || l.box != nil || s.members == 0 || len(l.cfg.Room) > maxListedName {
+	if i, _ := l.ifaces.find(segment); i < 0 || l.box != nil || s.members == 0 || len(l.cfg.Room) > maxListedName {
 		return
 	}
 	if s.due == pace.Never {

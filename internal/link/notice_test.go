@@ -88,7 +88,7 @@ func TestObserverJoinsNothingTogether(t *testing.T) {
 			n.reach(500*ms, true)
 		}
 		for _, h := range n.hosts[:2] {
-			if len(h.Neighbours(n.now)) != 1 || h.mesh.Awake() || h.ports[0].speaks(n.now, ipv6) {
+			if len(h.Neighbours(n.now)) != 1 || h.mesh.Relaying() || h.ifaces[0].speaks(n.now, ipv6) {
 				t.Errorf("host %d was changed: %+v", h.index, h.Neighbours(n.now))
 			}
 		}

@@ -11,19 +11,19 @@ import (
 )
 
 // The table of senders has two parts, so that recorded or forged datagrams
-// cannot push out a neighbour. Members further off stay among the strangers.
+// cannot push out a neighbour. Members further off stay unproven.
 const (
-	maxStrangers = 1024
-	maxProven    = 1024
+	maxUnproven = 1024
+	maxProven   = 1024
 )
 
 // A peer is another link that this one has heard, directly or through a relay.
 // It outlives its member, because its windows are what refuses a replay.
 type peer struct {
-	node   uint32
-	wireID uint32
-	proven bool // it has shown that it knows this start of ours
-	aloof  bool // it is an observer, or we are
+	node     uint32
+	wireID   uint32
+	proven   bool // it has shown that it knows this start of ours
+	observer bool // it is an observer, or we are
 
 	active  time.Duration // its last new datagram or relayed packet
 	heard   time.Duration // its last new datagram
@@ -83,10 +83,10 @@ func (p *peer) sample(lost float32) {
 
 // peers is the table of senders.
 type peers struct {
-	byNode    map[uint32]*peer
-	last      *peer // datagrams come in runs from one sender
-	strangers []*peer
-	proven    []*peer
+	byNode   map[uint32]*peer
+	last     *peer // datagrams come in runs from one sender
+	unproven []*peer
+	proven   []*peer
 }
 
 func (t *peers) find(node uint32) *peer {
@@ -96,23 +96,23 @@ func (t *peers) find(node uint32) *peer {
 	return t.last
 }
 
-// get finds or adds a peer. Adding may forget a stranger.
+// get finds or adds a peer. Adding may forget an unproven one.
 func (t *peers) get(node uint32) *peer {
 	if p := t.find(node); p != nil {
 		return p
 	}
 	p := &peer{node: node, active: pace.LongAgo, heard: pace.LongAgo, multicast: pace.LongAgo, unicast: pace.LongAgo}
 	p.echo.at = pace.LongAgo
-	t.strangers = t.add(t.strangers, maxStrangers, p)
+	t.unproven = t.add(t.unproven, maxUnproven, p)
 	t.byNode[node], t.last = p, p
 	return p
 }
 
-// prove moves p out of the strangers' reach.
+// prove moves p to where no unproven sender can push it out.
 func (t *peers) prove(p *peer) {
 	if !p.proven {
 		p.proven = true
-		t.strangers = slices.DeleteFunc(t.strangers, func(q *peer) bool { return q == p })
+		t.unproven = slices.DeleteFunc(t.unproven, func(q *peer) bool { return q == p })
 		t.proven = t.add(t.proven, maxProven, p)
 	}
 }

@@ -157,17 +157,17 @@ func TestLongestSilentStrangerIsForgotten(t *testing.T) {
 	}
 	first, now := next(member), time.Duration(0)
 	l.Receive(now, clone(first))
-	for i := range 2 * maxStrangers {
-		if now += ms; i%(maxStrangers/2) == 1 {
+	for i := range 2 * maxUnproven {
+		if now += ms; i%(maxUnproven/2) == 1 {
 			if _, _, ok := l.Receive(now, clone(first)); ok {
-				t.Fatalf("a replay was accepted after %d strangers", i)
+				t.Fatalf("a replay was accepted after %d unproven", i)
 			}
 			l.Receive(now, next(member))
 		}
 		l.Receive(now, next(newTestLink(1<<23+i, testKey)))
 		l.Drain()
 	}
-	if n := len(l.peers.byNode); n != maxStrangers {
+	if n := len(l.peers.byNode); n != maxUnproven {
 		t.Errorf("%d senders remembered", n)
 	}
 }
@@ -207,12 +207,12 @@ func TestStrangersEvictNoMember(t *testing.T) {
 	}
 	n.run(5 * second)
 	relay := n.hosts[1]
-	for i := range 3 * maxStrangers {
+	for i := range 3 * maxUnproven {
 		ghost := newTestLink(1<<23+i, testKey)
 		ghost.Send(0, make([]byte, 8), true)
 		relay.Receive(n.now, ghost.Drain()[0])
 	}
-	if _, _, ok := relay.Receive(n.now, old); ok || len(relay.peers.byNode) > maxStrangers+2 {
+	if _, _, ok := relay.Receive(n.now, old); ok || len(relay.peers.byNode) > maxUnproven+2 {
 		t.Errorf("replay accepted: %v; %d senders remembered", ok, len(relay.peers.byNode))
 	}
 	for _, h := range n.hosts {

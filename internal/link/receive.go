@@ -16,7 +16,7 @@ func (l *Link) Receive(now time.Duration, d Datagram) (packet []byte, origin uin
 		return nil, 0, false
 	}
 	sender := l.peers.get(from.node)
-	sender.aloof = l.cfg.Observer || f.mark() == markObserver
+	sender.observer = l.cfg.Observer || f.mark() == markObserver
 	if !l.admit(now, sender, &c, from.seq, f.mark(), &d.Path) {
 		return nil, 0, false
 	}
@@ -33,7 +33,7 @@ func (l *Link) Receive(now time.Duration, d Datagram) (packet []byte, origin uin
 		}
 	}
 	source.wireID = c.wireID
-	if (c.flood || l.mesh.Awake()) && !sender.aloof {
+	if (c.flood || l.mesh.Relaying()) && !sender.observer {
 		l.relay(now, &c, source, sender)
 	}
 	return c.packet, c.wireID, true
@@ -148,7 +148,7 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 	// A relayed copy may have come first, so a duplicate can still be news of the link.
 	if c.kind == kindOwn && now-w.moved < l.cfg.FailAfter/4 && p.count(seq) || fresh {
 		p.heard, p.addr = now, path.Addr
-		if forAll && !p.aloof { // a stray unicast is no link to route over
+		if forAll && !p.observer { // a stray unicast is no link to route over
 			l.mesh.Heard(now, p.node, &p.ref, p.settledLoss())
 		}
 	}
@@ -156,10 +156,10 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 	if now-p.heard < l.cfg.FailAfter/4 {
 		if path.Segment == 0 {
 			p.unicast = now
-		} else if i, family := l.ports.find(path.Segment); i >= 0 && forAll {
+		} else if i, family := l.ifaces.find(path.Segment); i >= 0 && forAll {
 			p.multicast, p.segment = now, path.Segment
-			if !p.aloof {
-				l.ports[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)
+			if !p.observer {
+				l.ifaces[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)
 			}
 		}
 	}
@@ -180,7 +180,7 @@ func (l *Link) admitRelayed(now time.Duration, c *content) *peer {
 		return nil
 	}
 	if !l.cfg.Observer {
-		l.mesh.Sighted(now, p.node, &p.ref)
+		l.mesh.HeardOf(now, p.node, &p.ref)
 	}
 	return p
 }

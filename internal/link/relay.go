@@ -9,16 +9,16 @@ import (
 
 // A route is where we pass one origin's packets on.
 type route struct {
-	generation uint64 // of the mesh, the targets and the ports together
+	generation uint64 // of the mesh, the targets and the ifaces together
 	until      time.Duration
 	needed     bool
-	ports      []int
+	ifaces     []int
 	targets    []int // indexes into the gossip's targets
 }
 
 // relay passes on a new packet, heard from sender, if that is up to us.
 func (l *Link) relay(now time.Duration, c *content, origin, sender *peer) {
-	if l.mesh.Awake() {
+	if l.mesh.Relaying() {
 		r := l.route(now, origin)
 		switch {
 		case r.needed && c.flood:
@@ -26,7 +26,7 @@ func (l *Link) relay(now time.Duration, c *content, origin, sender *peer) {
 			l.forward(now, c, nil)
 			return
 		case r.needed:
-			l.mesh.Relayed(now, len(r.ports) == len(l.ports) && len(r.targets) == len(l.gossip.Targets()))
+			l.mesh.Relayed(now, len(r.ifaces) == len(l.ifaces) && len(r.targets) == len(l.gossip.Targets()))
 			l.forward(now, c, r)
 			return
 		}
@@ -45,13 +45,13 @@ func (l *Link) route(now time.Duration, origin *peer) *route {
 	if r.generation != generation {
 		origin.children = l.mesh.Children(origin.children[:0], origin.node)
 	}
-	// A child can move to another interface without the map changing.
-	*r = route{generation, now + l.cfg.FailAfter/4, len(origin.children) > 0, r.ports[:0], r.targets[:0]}
+	// A child can move to another interface without the topology changing.
+	*r = route{generation, now + l.cfg.FailAfter/4, len(origin.children) > 0, r.ifaces[:0], r.targets[:0]}
 	for _, child := range origin.children {
 		l.reach(now, r, child)
 	}
-	slices.Sort(r.ports)
-	r.ports = slices.Compact(r.ports)
+	slices.Sort(r.ifaces)
+	r.ifaces = slices.Compact(r.ifaces)
 	return r
 }
 
@@ -65,32 +65,32 @@ func (l *Link) reach(now time.Duration, r *route, node uint32) {
 		}
 	}
 	if p := l.peers.find(node); p != nil && now-p.multicast < l.lately() {
-		if i, _ := l.ports.find(p.segment); i >= 0 {
-			r.ports = append(r.ports, i)
+		if i, _ := l.ifaces.find(p.segment); i >= 0 {
+			r.ifaces = append(r.ifaces, i)
 			return
 		}
 	}
-	for i := range l.ports {
-		r.ports = append(r.ports, i)
+	for i := range l.ifaces {
+		r.ifaces = append(r.ifaces, i)
 	}
 }
 
 // forward sends another's packet along a route, or with none everywhere.
 func (l *Link) forward(now time.Duration, c *content, r *route) {
-	p := parcel{content: *c}
+	p := outgoing{content: *c}
 	p.kind, p.frames = kindHop, nil
 	if !l.number(now, &p) {
 		return
 	}
 	l.stats.Relayed++
 	if r == nil {
-		for i := range l.ports {
+		for i := range l.ifaces {
 			l.multicast(now, &p, i, false)
 		}
 		l.fanOut(&p)
 		return
 	}
-	for _, i := range r.ports {
+	for _, i := range r.ifaces {
 		l.multicast(now, &p, i, false)
 	}
 	for _, i := range r.targets {
@@ -109,8 +109,8 @@ type floods struct {
 	held []heldFlood // what lies beyond the length keeps its memory
 	due  time.Duration
 
-	// Recordings come from strangers, and must not use up the members' allowance.
-	members, strangers pace.Limit
+	// Recordings come from unproven senders, and must not use up the members' allowance.
+	members, unproven pace.Limit
 }
 
 type heldFlood struct {
@@ -121,9 +121,9 @@ type heldFlood struct {
 
 func newFloods() floods {
 	return floods{
-		due:       pace.Never,
-		members:   pace.Limit{Every: 5 * time.Millisecond, Burst: maxHeld},
-		strangers: pace.Limit{Every: 100 * time.Millisecond, Burst: 8},
+		due:      pace.Never,
+		members:  pace.Limit{Every: 5 * time.Millisecond, Burst: maxHeld},
+		unproven: pace.Limit{Every: 100 * time.Millisecond, Burst: 8},
 	}
 }
 
@@ -133,7 +133,7 @@ func (l *Link) volunteer(now time.Duration, c *content, sender *peer) {
 		return
 	}
 	f := &l.floods
-	limit := &f.strangers
+	limit := &f.unproven
 	if sender.proven {
 		limit = &f.members
 	}
@@ -166,11 +166,11 @@ func (l *Link) releaseFloods(now time.Duration) {
 	for i := range f.held {
 		switch h := &f.held[i]; {
 		case h.copies >= enoughCopies:
-		case now >= h.at && now < l.upkeepAt:
+		case now >= h.at && now < l.controlAt:
 			l.drops[dropRateLimit]++
 		case now >= h.at:
 			l.forward(now, &h.content, nil)
-			l.chargeUpkeep(now, len(h.packet))
+			l.chargeControl(now, len(h.packet))
 		default:
 			f.due = min(f.due, h.at)
 			f.held[waiting], *h = *h, f.held[waiting]

@@ -15,7 +15,7 @@ func (l *Link) Send(now time.Duration, packet []byte, flood bool) {
 	}
 	c := content{hasPacket: true, flood: flood, wireID: l.wireID, packet: packet}
 	if !l.cfg.Observer {
-		c.frames = l.mesh.Ride(now, l.scratch[:0], !l.full(packet))
+		c.frames = l.mesh.Piggyback(now, l.scratch[:0], !l.full(packet))
 	}
 	l.broadcast(now, &c, flood)
 }
@@ -26,16 +26,16 @@ const fullWithin = 32
 // full reports whether a packet must go out as it is, to keep a run of datagrams alike.
 func (l *Link) full(packet []byte) bool { return len(packet) > l.MaxPacket()-fullWithin }
 
-// A parcel is one numbered content on its way out. It is encoded once for each
+// An outgoing is one numbered content on its way out. It is encoded once for each
 // mark that it needs, however many paths it takes.
-type parcel struct {
+type outgoing struct {
 	content
 	stamp   stamp
 	encoded [marks][]byte
 }
 
 // number gives p its stamp, unless the queue is full.
-func (l *Link) number(now time.Duration, p *parcel) bool {
+func (l *Link) number(now time.Duration, p *outgoing) bool {
 	if l.out.full() {
 		l.drops[dropQueueFull]++
 		return false
@@ -55,35 +55,35 @@ func (l *Link) number(now time.Duration, p *parcel) bool {
 
 // broadcast sends an own datagram everywhere; with both, in both families.
 func (l *Link) broadcast(now time.Duration, c *content, both bool) {
-	p := parcel{content: *c}
+	p := outgoing{content: *c}
 	if !l.number(now, &p) {
 		return
 	}
 	both = both || l.cfg.Observer
-	for i := range l.ports {
-		port := &l.ports[i]
-		l.multicast(now, &p, i, both || port.dual() && !l.full(c.packet) && port.scout(now, l.cfg.Rand))
+	for i := range l.ifaces {
+		iface := &l.ifaces[i]
+		l.multicast(now, &p, i, both || iface.dual() && !l.full(c.packet) && iface.tryBoth(now, l.cfg.Rand))
 	}
 	l.fanOut(&p)
 }
 
-func (l *Link) multicast(now time.Duration, p *parcel, port int, both bool) {
+func (l *Link) multicast(now time.Duration, p *outgoing, iface int, both bool) {
 	for f := ipv4; f <= ipv6; f++ {
-		if m, ok := l.ports[port].use(now, f, both); ok {
-			l.queue(1+2*port+int(f), l.encode(p, m), Path{Segment: l.ports[port].segments[f]})
+		if m, ok := l.ifaces[iface].use(now, f, both); ok {
+			l.queue(1+2*iface+int(f), l.encode(p, m), Path{Segment: l.ifaces[iface].segments[f]})
 		}
 	}
 }
 
 // unicast sends frames to one address.
 func (l *Link) unicast(now time.Duration, to netip.AddrPort, frames []byte) {
-	p := parcel{content: content{kind: kindHop, frames: frames}}
+	p := outgoing{content: content{kind: kindHop, frames: frames}}
 	if l.number(now, &p) {
 		l.queue(0, l.encode(&p, markNone), Path{Addr: to})
 	}
 }
 
-func (l *Link) encode(p *parcel, m mark) []byte {
+func (l *Link) encode(p *outgoing, m mark) []byte {
 	if l.cfg.Observer {
 		m = markObserver
 	}

@@ -9,30 +9,30 @@ import (
 )
 
 // fanOut sends a copy to every node that our multicast does not reach.
-func (l *Link) fanOut(p *parcel) {
+func (l *Link) fanOut(p *outgoing) {
 	for i := range l.gossip.Targets() {
 		l.toTarget(p, i)
 	}
 }
 
-func (l *Link) toTarget(p *parcel, i int) {
-	l.queue(1+2*len(l.ports)+i, l.encode(p, markNone), Path{Addr: l.gossip.Targets()[i].Addr})
+func (l *Link) toTarget(p *outgoing, i int) {
+	l.queue(1+2*len(l.ifaces)+i, l.encode(p, markNone), Path{Addr: l.gossip.Targets()[i].Addr})
 }
 
 // The mesh's timers assume that one frame reaches all. By unicast it takes one for
 // each, and a crowd that took congestion for missing links would keep the channel
-// full with its own upkeep. So those copies have a budget.
+// full with its own control frames. So those copies have a budget.
 const (
-	upkeepRate  = 12 << 10 // bytes a second
-	upkeepBurst = 2 * time.Second
-	copyCost    = 64 // bytes of headers
+	controlRate  = 12 << 10 // bytes a second
+	controlBurst = 2 * time.Second
+	copyCost     = 64 // bytes of headers
 )
 
-// chargeUpkeep accounts for the copies of a mesh frame, or of a flood that we volunteered for.
-func (l *Link) chargeUpkeep(now time.Duration, size int) {
+// chargeControl accounts for the copies of a mesh frame, or of a flood that we volunteered for.
+func (l *Link) chargeControl(now time.Duration, size int) {
 	if copies := len(l.gossip.Targets()); copies > 0 {
-		cost := time.Duration(copies*(size+copyCost)) * time.Second / upkeepRate
-		l.upkeepAt = min(max(l.upkeepAt, now-upkeepBurst)+cost, now+l.cfg.FailAfter)
+		cost := time.Duration(copies*(size+copyCost)) * time.Second / controlRate
+		l.controlAt = min(max(l.controlAt, now-controlBurst)+cost, now+l.cfg.FailAfter)
 	}
 }
 

@@ -13,11 +13,11 @@ const (
 	Probe Kind = 0x01 // link: whoever hears this, echo it
 	Echo  Kind = 0x02 // link: the answer, with how well the prober is heard
 
-	Hello  Kind = 0x10 // mesh: digests of what the sender knows
-	Roll   Kind = 0x11 // mesh: nodes that the sender has just heard
-	Call   Kind = 0x12 // mesh: nodes that the sender wants to hear
-	Report Kind = 0x13 // mesh: whom one node hears
-	Index  Kind = 0x14 // mesh: the reports that the sender holds
+	Hello         Kind = 0x10 // mesh: digests of what the sender knows
+	NeighbourList Kind = 0x11 // mesh: nodes that the sender has just heard
+	Solicitation  Kind = 0x12 // mesh: nodes that the sender wants to hear
+	Report        Kind = 0x13 // mesh: whom one node hears
+	Index         Kind = 0x14 // mesh: the reports that the sender holds
 
 	Ping  Kind = 0x20 // gossip: a token to send back
 	Ack   Kind = 0x21 // gossip: that token

@@ -55,8 +55,8 @@ type graph struct {
 	heard  []set // and who hears it at all
 }
 
-// draw makes the graph of self, those near it, and all from whom reports show a path to them.
-func (g *graph) draw(self uint32, near []uint32, reportOf func(uint32) *report) {
+// build makes the graph of self, its neighbours, and all from whom reports show a path to them.
+func (g *graph) build(self uint32, neighbours []uint32, reportOf func(uint32) *report) {
 	if g.vertex == nil {
 		g.vertex = make(map[uint32]int)
 	}
@@ -70,7 +70,7 @@ func (g *graph) draw(self uint32, near []uint32, reportOf func(uint32) *report) 
 		}
 	}
 	reach(self)
-	reach(near...)
+	reach(neighbours...)
 	for i := 1; i < len(g.ids); i++ {
 		if r := reportOf(g.ids[i]); r != nil {
 			reach(r.hears...)

@@ -18,7 +18,7 @@ func randomGraph(r *rand.Rand) *graph {
 		reports[id] = &report{node: id, hears: hears, good: len(hears) - r.IntN(2)}
 	}
 	g := new(graph)
-	g.draw(0, reports[0].hears, func(id uint32) *report { return reports[id] })
+	g.build(0, reports[0].hears, func(id uint32) *report { return reports[id] })
 	return g
 }
 
@@ -42,11 +42,11 @@ func TestTreeReachesEverybody(t *testing.T) {
 	}
 }
 
-func TestDeadNodesDropOffTheMap(t *testing.T) {
+func TestDeadNodesDropOutOfTheTopology(t *testing.T) {
 	reports := map[uint32]*report{1: {hears: []uint32{0}}, 2: {hears: []uint32{1, 3}}, 3: {hears: []uint32{2}}}
 	var g graph
-	g.draw(0, []uint32{1}, func(id uint32) *report { return reports[id] })
+	g.build(0, []uint32{1}, func(id uint32) *report { return reports[id] })
 	if len(g.ids) != 2 {
-		t.Errorf("the map holds %v", g.ids)
+		t.Errorf("the topology holds %v", g.ids)
 	}
 }

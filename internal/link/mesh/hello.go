@@ -8,84 +8,84 @@ import (
 	"github.com/clique-mesh/clique/internal/link/pace"
 )
 
-// A hello is flags, the circle's digest and, only while awake, the map's.
+// A hello is flags, the neighbourhood's digest and, only while relaying, the topology's.
 type hello struct {
-	beats         bool
-	circle, atlas uint32
+	keepalive               bool
+	neighbourhood, topology uint32
 }
 
-const helloBeats = 1 << 0
+const helloKeepalive = 1 << 0
 
-// greeter decides when we say hello.
-type greeter struct {
+// helloState decides when we say hello.
+type helloState struct {
 	last     hello
 	sent     time.Duration
 	owed     bool          // packets have gone out since without one
 	spoke    time.Duration // when all who can hear us last did
-	relayed  time.Duration // when we last relayed by the map
+	relayed  time.Duration // when we last relayed by the topology
 	answerAt time.Duration
-	answers  int // still to give to a call
+	answers  int // still to give to a solicitation
 }
 
-// beat is the longest that a relay is silent, so that its death shows early.
-func (m *Mesh) beat() time.Duration { return m.cfg.FailAfter / 11 }
+// keepaliveGap is the longest that a relay is silent, so that its death shows early.
+func (m *Mesh) keepaliveGap() time.Duration { return m.cfg.FailAfter / 11 }
 
 func (m *Mesh) currentHello(now time.Duration) hello {
-	return hello{beats: m.awake && now-m.hello.relayed < m.cfg.FailAfter, circle: m.circle, atlas: m.atlasDigest()}
+	return hello{keepalive: m.relaying && now-m.hello.relayed < m.cfg.FailAfter, neighbourhood: m.neighbourhood, topology: m.topologyDigest()}
 }
 
-// atlasDigest is 0 while the mesh sleeps.
-func (m *Mesh) atlasDigest() uint32 {
-	if !m.awake {
+// topologyDigest is 0 while relaying is off.
+func (m *Mesh) topologyDigest() uint32 {
+	if !m.relaying {
 		return 0
 	}
-	return m.atlas.digest
+	return m.topology.digest
 }
 
 func (m *Mesh) appendHello(now time.Duration, b []byte) []byte {
 	h, size, flags := m.currentHello(now), 5, byte(0)
-	if h.beats {
-		flags = helloBeats
+	if h.keepalive {
+		flags = helloKeepalive
 	}
-	if m.awake {
+	if m.relaying {
 		size += 4
 	}
-	b = binary.BigEndian.AppendUint32(append(frame.Begin(b, frame.Hello, size), flags), h.circle)
-	if m.awake {
-		b = binary.BigEndian.AppendUint32(b, h.atlas)
+	b = binary.BigEndian.AppendUint32(append(frame.Begin(b, frame.Hello, size), flags), h.neighbourhood)
+	if m.relaying {
+		b = binary.BigEndian.AppendUint32(b, h.topology)
 	}
 	return b
 }
 
-func (m *Mesh) greeted(now time.Duration) {
-	g := &m.hello
-	g.last, g.sent, g.spoke, g.owed = m.currentHello(now), now, now, false
+func (m *Mesh) saidHello(now time.Duration) {
+	s := &m.hello
+	s.last, s.sent, s.spoke, s.owed = m.currentHello(now), now, now, false
 }
 
 // helloAt is when a hello needs a datagram of its own.
 func (m *Mesh) helloAt() time.Duration {
-	g := &m.hello
-	at := g.answerAt
-	if g.owed && m.near > 0 {
-		at = min(at, g.sent+m.cfg.FailAfter)
+	s := &m.hello
+	at := s.answerAt
+	if s.owed && m.degree > 0 {
+		at = min(at, s.sent+m.cfg.FailAfter)
 	}
-	if g.last.beats {
-		at = min(at, g.spoke+m.beat())
-	} else if m.awake && g.relayed > g.sent {
-		at = min(at, g.sent+m.beat())
+	if s.last.keepalive {
+		at = min(at, s.spoke+m.keepaliveGap())
+	} else if m.relaying && s.relayed > s.sent {
+		at = min(at, s.sent+m.keepaliveGap())
 	}
 	return at
 }
 
-// Ride says that a packet goes out to all who can hear. If it has room, Ride
+// Piggyback says that a packet goes out to all who can hear. If it has room, it
 // may append a hello for it to b, which takes at most 11 bytes.
-func (m *Mesh) Ride(now time.Duration, b []byte, hasRoom bool) []byte {
-	g := &m.hello
-	if !hasRoom || now-g.sent < m.unit/14 && g.last == m.currentHello(now) {
-		g.spoke, g.owed = now, true
+func (m *Mesh) Piggyback(now time.Duration, b []byte, hasRoom bool) []byte {
+	s := &m.hello
+	if !hasRoom || now-s.sent < m.unit/14 && s.last == m.currentHello(now) {
+		s.spoke, s.owed = now, true
 		return b
 	}
-	m.greeted(now)
+	m.saidHello(now)
 	return m.appendHello(now, b)
 }
 
@@ -99,47 +99,47 @@ func (m *Mesh) Relayed(now time.Duration, toAll bool) {
 }
 
 func (m *Mesh) answered(now time.Duration) {
-	g := &m.hello
-	g.answerAt = pace.Never
-	if g.answers--; g.answers > 0 {
-		g.answerAt = now + m.callGap()/2
+	s := &m.hello
+	s.answerAt = pace.Never
+	if s.answers--; s.answers > 0 {
+		s.answerAt = now + m.solicitGap()/2
 	}
 }
 
-// rollIsNeeded reports whether a neighbour's circle has stayed unlike ours.
-func (m *Mesh) rollIsNeeded() bool {
+// listIsNeeded reports whether a neighbour's neighbourhood has stayed unlike ours.
+func (m *Mesh) listIsNeeded() bool {
 	needed := false
 	for _, n := range m.nodes {
-		needed = needed || n.differs && n.circle != m.circle
+		needed = needed || n.differs && n.neighbourhood != m.neighbourhood
 		n.differs = false
 	}
-	if needed = needed && !m.awake; needed {
-		m.roll.used()
+	if needed = needed && !m.relaying; needed {
+		m.list.used()
 	}
-	m.roll.at = pace.Never
+	m.list.at = pace.Never
 	return needed
 }
 
-// appendRoll names our neighbours. The count of fresh ones comes first: only
+// appendList names our neighbours. The count of fresh ones comes first: only
 // for those do we vouch that they are alive.
-func (m *Mesh) appendRoll(now time.Duration, b []byte) []byte {
+func (m *Mesh) appendList(now time.Duration, b []byte) []byte {
 	var fresh, rest []uint32
 	for _, n := range m.nodes {
 		switch silence := now - n.heard; {
-		case silence <= m.fresh() && n.near:
+		case silence <= m.fresh() && n.neighbour:
 			fresh = append(fresh, n.id)
-		case silence <= m.cfg.FailAfter/2 && n.near:
+		case silence <= m.cfg.FailAfter/2 && n.neighbour:
 			rest = append(rest, n.id)
 		}
 	}
-	b = frame.Begin(b, frame.Roll, 2+4*(len(fresh)+len(rest)))
+	b = frame.Begin(b, frame.NeighbourList, 2+4*(len(fresh)+len(rest)))
 	return appendIDs(appendIDs(binary.BigEndian.AppendUint16(b, uint16(len(fresh))), fresh), rest)
 }
 
-func (m *Mesh) appendCall(b []byte, room int) []byte {
-	ids := m.calling[:min(len(m.calling), (room-frame.Overhead)/4)]
-	m.calling = m.calling[len(ids):]
-	return appendIDs(frame.Begin(b, frame.Call, 4*len(ids)), ids)
+func (m *Mesh) appendSolicitation(b []byte, room int) []byte {
+	ids := m.soliciting[:min(len(m.soliciting), (room-frame.Overhead)/4)]
+	m.soliciting = m.soliciting[len(ids):]
+	return appendIDs(frame.Begin(b, frame.Solicitation, 4*len(ids)), ids)
 }
 
 func appendIDs(b []byte, ids []uint32) []byte {
@@ -154,18 +154,18 @@ func appendIDs(b []byte, ids []uint32) []byte {
 // of ours, which no recording of an earlier one can.
 func (m *Mesh) Handle(now time.Duration, r Ref, k frame.Kind, body []byte) (ok, knowsUs bool) {
 	from := r.n
-	if from == nil || !from.near {
+	if from == nil || !from.neighbour {
 		return true, false
 	}
 	switch k {
 	case frame.Hello:
 		return m.onHello(now, from, body)
-	case frame.Roll:
+	case frame.NeighbourList:
 		ok = len(body)%4 == 2
-		return ok, ok && m.onRoll(now, from, int(binary.BigEndian.Uint16(body)), body[2:])
-	case frame.Call:
+		return ok, ok && m.onList(now, from, int(binary.BigEndian.Uint16(body)), body[2:])
+	case frame.Solicitation:
 		ok = len(body)%4 == 0
-		return ok, ok && m.onCall(now, body)
+		return ok, ok && m.onSolicitation(now, body)
 	case frame.Report:
 		return m.onReport(now, from, body)
 	case frame.Index:
@@ -178,29 +178,29 @@ func (m *Mesh) onHello(now time.Duration, from *node, body []byte) (ok, knowsUs 
 	if len(body) < 5 {
 		return false, false
 	}
-	if beats := body[0]&helloBeats != 0; beats != from.beats {
-		from.beats = beats
+	if keepalive := body[0]&helloKeepalive != 0; keepalive != from.keepalive {
+		from.keepalive = keepalive
 		m.sweepBy(now + m.patience(from))
 	}
-	from.circle = binary.BigEndian.Uint32(body[1:])
-	from.differs = from.circle != m.circle
-	if from.differs && !m.awake {
-		m.roll.arm(now, m.spread(), m.cfg.Rand)
+	from.neighbourhood = binary.BigEndian.Uint32(body[1:])
+	from.differs = from.neighbourhood != m.neighbourhood
+	if from.differs && !m.relaying {
+		m.list.arm(now, m.spread(), m.cfg.Rand)
 	}
-	if from.atlas = 0; len(body) >= 9 {
-		from.atlas = binary.BigEndian.Uint32(body[5:])
+	if from.topology = 0; len(body) >= 9 {
+		from.topology = binary.BigEndian.Uint32(body[5:])
 	}
-	if from.atlas != m.atlasDigest() {
-		m.atlas.index.arm(now, m.spread(), m.cfg.Rand)
+	if from.topology != m.topologyDigest() {
+		m.topology.index.arm(now, m.spread(), m.cfg.Rand)
 	}
 	return true, !from.differs
 }
 
-func (m *Mesh) onRoll(now time.Duration, from *node, fresh int, ids []byte) (knowsUs bool) {
+func (m *Mesh) onList(now time.Duration, from *node, fresh int, ids []byte) (knowsUs bool) {
 	// It has spoken for us, unless it is the very one that is not heard. Among
 	// few that is too likely.
-	if from.circle == m.circle && m.roll.at != pace.Never && m.near > 4 {
-		m.roll.used()
+	if from.neighbourhood == m.neighbourhood && m.list.at != pace.Never && m.degree > 4 {
+		m.list.used()
 	}
 	for ; len(ids) > 0; ids, fresh = ids[4:], fresh-1 {
 		id := binary.BigEndian.Uint32(ids)
@@ -208,28 +208,28 @@ func (m *Mesh) onRoll(now time.Duration, from *node, fresh int, ids []byte) (kno
 		switch n := m.get(now, id); {
 		case n == nil:
 		case fresh > 0:
-			m.sight(now, n)
-		case !n.near && !m.awake && n.doubt.state == doubtNone:
-			m.startCalling(now, n)
+			m.hearOf(now, n)
+		case !n.neighbour && !m.relaying && n.check.state == checkNone:
+			m.startSoliciting(now, n)
 		}
 	}
 	return knowsUs
 }
 
-func (m *Mesh) onCall(now time.Duration, ids []byte) (knowsUs bool) {
+func (m *Mesh) onSolicitation(now time.Duration, ids []byte) (knowsUs bool) {
 	for ; len(ids) > 0; ids = ids[4:] {
 		id := binary.BigEndian.Uint32(ids)
 		switch n := m.byID[id]; {
 		case id == m.cfg.Self:
 			knowsUs = true
 			if m.hello.answers == 0 {
-				m.hello.answers, m.hello.answerAt = 2, now+pace.Within(m.cfg.Rand, m.callGap()/4)
+				m.hello.answers, m.hello.answerAt = 2, now+pace.Within(m.cfg.Rand, m.solicitGap()/4)
 			}
 		case n == nil:
-		case m.callIsNear(now, n):
-			m.called(now, n)
+		case m.solicitationIsNear(now, n):
+			m.solicited(now, n)
 		case now-n.heard <= m.fresh():
-			m.roll.reset() // the caller will want a witness
+			m.list.reset() // the asker will want a witness
 		}
 	}
 	return knowsUs

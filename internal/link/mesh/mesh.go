@@ -2,10 +2,11 @@
 // not all hear each other still form one room. It is pure, knows nothing of
 // views, and sees no packet: only who was heard, and its own frames.
 //
-// A mesh sleeps while all hear all. It then only compares a digest of each
-// node's circle: itself and those that it hears. It wakes when a node has proof
-// of a living node that it cannot hear. Awake, every node reports whom it hears,
-// all hold the same map, and each works out the same relays for every origin.
+// While all hear all, the nodes only compare digests of their neighbourhoods: a
+// node and those that it hears. Relaying starts when a node has proof of a living
+// node that it cannot hear. It is link-state routing, after OLSR (Clausen and
+// Jacquet, RFC 3626): every node reports whom it hears, all hold the same
+// topology, and each works out the same relays for every origin.
 package mesh
 
 import (
@@ -17,8 +18,8 @@ import (
 )
 
 const (
-	maxNodes = 512 // known, and in the map
-	maxNear  = 280 // in a circle, so that a report fits a datagram
+	maxNodes      = 512 // known, and in the topology
+	maxNeighbours = 280 // in a neighbourhood, so that a report fits a datagram
 
 	// slowest caps the FailAfter that discovery scales with: patience with a
 	// silent member is no reason to find routes slowly.
@@ -40,15 +41,15 @@ type Mesh struct {
 	byID  map[uint32]*node
 	nodes []*node // in order of arrival
 
-	near    int    // nodes that we hear
-	circle  uint32 // the digest of those and us
-	sweepAt time.Duration
-	calling []uint32 // to be called at once
+	degree        int    // nodes that we hear
+	neighbourhood uint32 // the digest of those and us
+	sweepAt       time.Duration
+	soliciting    []uint32 // to be solicited at once
 
-	awake bool
-	hello greeter
-	roll  backoff
-	atlas atlas
+	relaying bool
+	hello    helloState
+	list     backoff
+	topology topology
 }
 
 // A node is another node as we know it.
@@ -56,15 +57,15 @@ type node struct {
 	id   uint32
 	gone bool // no longer in the table
 
-	near           bool
-	heard, sighted time.Duration // directly, and by way of others
-	doubt          doubt
+	neighbour      bool
+	heard, heardOf time.Duration // directly, and by way of others
+	check          check
 	lossy, weak    bool // its link loses most datagrams: just now, and for a while
 	lossySince     time.Duration
 
-	circle, atlas uint32 // from its last hello
-	differs       bool   // that circle was not ours when it came
-	beats         bool   // it relays, and has promised never to be silent for long
+	neighbourhood, topology uint32 // from its last hello
+	differs                 bool   // that neighbourhood was not ours when it came
+	keepalive               bool   // it relays, and has promised never to be silent for long
 
 	flooded time.Duration // when we last drew lots for one of its floods
 	held    held
@@ -74,15 +75,15 @@ type node struct {
 // for each node id and mesh. The zero Ref is ready.
 type Ref struct{ n *node }
 
-// New returns a sleeping mesh that knows nobody.
+// New returns a mesh that knows nobody.
 func New(cfg Config) *Mesh {
 	m := &Mesh{
 		cfg: cfg, unit: min(cfg.FailAfter, slowest), byID: make(map[uint32]*node),
-		circle: hash(cfg.Self, 0), sweepAt: pace.Never,
+		neighbourhood: hash(cfg.Self, 0), sweepAt: pace.Never,
 	}
-	m.hello = greeter{sent: pace.LongAgo, relayed: pace.LongAgo, answerAt: pace.Never}
-	m.roll = newBackoff(m.unit / 14)
-	m.atlas = newAtlas(m.unit)
+	m.hello = helloState{sent: pace.LongAgo, relayed: pace.LongAgo, answerAt: pace.Never}
+	m.list = newBackoff(m.unit / 14)
+	m.topology = newTopology(m.unit)
 	return m
 }
 
@@ -98,7 +99,7 @@ func hash(id, version uint32) uint32 {
 func (m *Mesh) get(now time.Duration, id uint32) *node {
 	n := m.byID[id]
 	if n == nil && id != m.cfg.Self && len(m.nodes) < maxNodes {
-		n = &node{id: id, heard: pace.LongAgo, sighted: now}
+		n = &node{id: id, heard: pace.LongAgo, heardOf: now}
 		m.byID[id], m.nodes = n, append(m.nodes, n)
 		m.sweepBy(now + m.cfg.FailAfter/2)
 	}
@@ -112,13 +113,13 @@ func (m *Mesh) resolve(now time.Duration, id uint32, r *Ref) *node {
 	return r.n
 }
 
-// Awake reports whether some node is known to need a relay.
-func (m *Mesh) Awake() bool { return m.awake }
+// Relaying reports whether some node is known to need a relay.
+func (m *Mesh) Relaying() bool { return m.relaying }
 
 // Deadline is when Tick is next needed.
 func (m *Mesh) Deadline() time.Duration {
-	a := &m.atlas
-	return min(m.sweepAt, m.helloAt(), m.roll.at, a.drawAt, a.publishAt, a.passAt, a.index.at, a.refresh.at)
+	t := &m.topology
+	return min(m.sweepAt, m.helloAt(), m.list.at, t.buildAt, t.publishAt, t.passAt, t.index.at, t.refresh.at)
 }
 
 // Tick does what is due. If it appends frames to b, at most room bytes, send
@@ -128,37 +129,37 @@ func (m *Mesh) Tick(now time.Duration, b []byte, room int) (frames []byte, urgen
 	if now >= m.sweepAt {
 		m.sweep(now)
 	}
-	m.tickAtlas(now)
+	m.tickTopology(now)
 
-	greeted := m.appendHello(now, b)
-	room -= len(greeted) - len(b)
+	withHello := m.appendHello(now, b)
+	room -= len(withHello) - len(b)
 	switch {
-	case len(m.calling) > 0:
-		frames, urgent = m.appendCall(greeted, room), true
+	case len(m.soliciting) > 0:
+		frames, urgent = m.appendSolicitation(withHello, room), true
 	case now >= m.hello.answerAt:
 		m.answered(now)
-		frames, urgent = greeted, true
-	case now >= m.roll.at && m.rollIsNeeded():
-		frames, urgent = m.appendRoll(now, greeted), true
+		frames, urgent = withHello, true
+	case now >= m.list.at && m.listIsNeeded():
+		frames, urgent = m.appendList(now, withHello), true
 	default:
-		frames = m.appendAtlas(now, greeted, room)
-		if len(frames) == len(greeted) && now < m.helloAt() {
+		frames = m.appendTopology(now, withHello, room)
+		if len(frames) == len(withHello) && now < m.helloAt() {
 			return b, false
 		}
 	}
-	m.greeted(now)
+	m.saidHello(now)
 	return frames, urgent
 }
 
 // spread is how long a random wait must be for one of our neighbours to be
 // heard before the next speaks.
-func (m *Mesh) spread() time.Duration { return time.Duration(4+m.near) * time.Millisecond }
+func (m *Mesh) spread() time.Duration { return time.Duration(4+m.degree) * time.Millisecond }
 
 // lottery is won by about winners of so many nodes.
 func (m *Mesh) lottery(winners, of int) bool { return of <= winners || m.cfg.Rand.IntN(of) < winners }
 
-// AmongFew draws lots so that about four nodes of a circle win.
-func (m *Mesh) AmongFew() bool { return m.lottery(4, m.near+1) }
+// AmongFew draws lots so that about four nodes of a neighbourhood win.
+func (m *Mesh) AmongFew() bool { return m.lottery(4, m.degree+1) }
 
 // A backoff is a timer whose wait doubles each time that it is used.
 type backoff struct{ at, wait, least time.Duration }
