@@ -18,5 +18,5 @@ var (
 
 var (
 	errNoReceipt = errors.New("clique: the receipt is of no message")
-	errForgotten = errors.New("clique: too many members have departed since to know who missed the message")
+	errForgotten = errors.New("clique: too many members have departed since to know who has the message")
 )

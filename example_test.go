@@ -103,6 +103,26 @@ func ExampleReceipt_Wait() {
 	// Output: departed without acknowledging: 0
 }
 
+// Before an act that cannot be undone, count who holds the message that announces it.
+func ExampleReceipt_Holders() {
+	const machines = 3 // a number that is fixed beforehand, not the size of a view
+	ctx := context.Background()
+	a, b := twoMembers()
+	defer a.Close()
+	defer b.Close()
+
+	receipt, err := a.SendWith(ctx, []byte("opening the valve"), clique.Options{})
+	if err != nil {
+		panic(err)
+	}
+	holders, err := receipt.Holders(ctx)
+	if err != nil {
+		panic(err)
+	}
+	fmt.Println(len(holders), "hold it; a majority:", 2*len(holders) > machines)
+	// Output: 2 hold it; a majority: true
+}
+
 // Leave loses nothing, and the others learn that it was no failure.
 func ExampleGroup_Leave() {
 	ctx := context.Background()

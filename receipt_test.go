@@ -77,3 +77,63 @@ func TestFlushCoversWhatWasSentSinceTheLastOne(t *testing.T) {
 		flush("after the split")
 	})
 }
+
+func wantHolders(t *testing.T, r *room, what string, receipt clique.Receipt, want ...string) {
+	t.Helper()
+	holders, err := receipt.Holders(r.ctx)
+	must(t, err)
+	wantNames(t, what, holders, want...)
+}
+
+// The sender still believes in a view of three, and its receipt misses nobody.
+func TestMemberThatIsAloneIsTheOnlyHolder(t *testing.T) {
+	inRoom(t, func(t *testing.T, r *room) {
+		a, _, _ := r.trio()
+		a.pause()
+		r.Split("a")
+		time.Sleep(10 * time.Second)
+		wantNames(t, "the last view read", a.view().Members, "a", "b", "c")
+		receipt := a.send(40, clique.Options{})
+		missing, err := receipt.Wait(r.ctx)
+		must(t, err)
+		wantNames(t, "missing", missing)
+		wantHolders(t, r, "holders", receipt, "a")
+	})
+}
+
+func TestHoldersAreThoseWhoAcknowledged(t *testing.T) {
+	inRoom(t, func(t *testing.T, r *room) {
+		a, b, c := r.trio()
+		before := a.send(40, clique.Options{})
+		wantHolders(t, r, "before the split", before, "a", "b", "c")
+		r.Split("c")
+		toAll := a.send(40, clique.Options{})
+		toB := a.send(40, clique.Options{To: b.Self().ID})
+		toC := a.send(40, clique.Options{To: c.Self().ID})
+		toSelf := a.send(40, clique.Options{To: a.Self().ID})
+		_, err := toAll.Holders(r.within(time.Second))
+		wantError(t, "Holders while c is silent", err, context.DeadlineExceeded)
+
+		ask := func() {
+			t.Helper()
+			wantHolders(t, r, "before the split", before, "a", "b", "c")
+			wantHolders(t, r, "to all", toAll, "a", "b")
+			wantHolders(t, r, "to b", toB, "a", "b")
+			wantHolders(t, r, "to c", toC, "a")
+			wantHolders(t, r, "to itself", toSelf, "a")
+		}
+		ask()
+		r.Heal()
+		d := r.join(named("d"))
+		r.settle(a, b, c, d)
+		ask() // neither a newcomer nor one who returns holds what was sent without it
+		must(t, b.Leave(r.ctx))
+		r.settle(a, c, d)
+		ask()
+		wantHolders(t, r, "afterwards", a.send(40, clique.Options{}), "a", "c", "d")
+
+		if _, err := (clique.Receipt{}).Holders(r.ctx); err == nil {
+			t.Error("the zero receipt has holders")
+		}
+	})
+}

@@ -107,6 +107,9 @@ type Receipt struct {
 // It returns those that departed first; they may or may not have the message.
 // An acknowledged message waits for that member's Recv.
 //
+// A member that was already alone had no addressee, so nobody is missing. To
+// count a majority, use [Receipt.Holders].
+//
 // Keep calling Recv meanwhile: this member's own backlog can hold the message up.
 func (r Receipt) Wait(ctx context.Context) (missing []Member, err error) {
 	if r.g == nil {
@@ -115,6 +118,21 @@ func (r Receipt) Wait(ctx context.Context) (missing []Member, err error) {
 	r.g.mu.Lock()
 	defer r.g.mu.Unlock()
 	return r.g.outcome(ctx, r.message-1, r.message, r.to)
+}
+
+// Holders waits as [Receipt.Wait] does, and returns the members that are known to
+// hold the message: the sender, and then each addressee that acknowledged it,
+// even one that has departed since.
+func (r Receipt) Holders(ctx context.Context) ([]Member, error) {
+	if r.g == nil {
+		return nil, errNoReceipt
+	}
+	r.g.mu.Lock()
+	defer r.g.mu.Unlock()
+	if err := r.g.settle(ctx, r.message-1, r.message, r.to); err != nil {
+		return nil, err
+	}
+	return remembered(r.g.stack.Holders(r.message, r.to))
 }
 
 // Flush is [Receipt.Wait] for every message accepted since the previous Flush.
@@ -130,17 +148,26 @@ func (g *Group) Flush(ctx context.Context) (missing []Member, err error) {
 
 // outcome is called with g.mu held.
 func (g *Group) outcome(ctx context.Context, after, through, to uint64) (missing []Member, err error) {
-	g.stack.Hurry(through)
-	g.requestStep()
-	if err := g.await(ctx, func() bool { return g.stack.Outcome(after, through, to).Settled }); err != nil {
+	if err := g.settle(ctx, after, through, to); err != nil {
 		return nil, err
 	}
 	o := g.stack.Outcome(after, through, to)
-	for _, m := range o.Missing {
-		missing = append(missing, member(m))
+	return remembered(o.Missing, !o.Forgotten)
+}
+
+// settle waits until each addressee has acknowledged or departed. It is called with g.mu held.
+func (g *Group) settle(ctx context.Context, after, through, to uint64) error {
+	g.stack.Hurry(through)
+	g.requestStep()
+	return g.await(ctx, func() bool { return g.stack.Outcome(after, through, to).Settled })
+}
+
+func remembered(known []wire.Member, complete bool) (members []Member, err error) {
+	for _, m := range known {
+		members = append(members, member(m))
 	}
-	if o.Forgotten {
-		return missing, errForgotten
+	if !complete {
+		return members, errForgotten
 	}
-	return missing, nil
+	return members, nil
 }

@@ -52,6 +52,10 @@ func (c *carrier) Write(datagrams []link.Datagram) {
 	}
 	now := time.Now()
 	for _, d := range datagrams {
+		left, ok := n.channel.transmit(now, len(d.Data))
+		if !ok {
+			continue
+		}
 		sent := &link.Datagram{Data: bytes.Clone(d.Data), Path: d.Path}
 		sent.Path.Addr = c.addr
 		for _, to := range n.carriers {
@@ -59,7 +63,7 @@ func (c *carrier) Write(datagrams []link.Datagram) {
 				continue
 			}
 			if delay, ok := n.transit(); ok {
-				to.enqueue(flight{sent, now.Add(delay)})
+				to.enqueue(flight{sent, left.Add(delay)})
 			}
 		}
 	}

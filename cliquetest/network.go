@@ -4,6 +4,7 @@
 //	a, err := clique.Join(ctx, "room", clique.Config{Network: net.Host("a")})
 //	b, err := clique.Join(ctx, "room", clique.Config{Network: net.Host("b")})
 //	net.SetLoss(0.2)
+//	net.SetRate(1_000_000)
 //	net.Split("a")
 //	net.Heal()
 //
@@ -31,6 +32,7 @@ type Network struct {
 	rand          *rand.Rand
 	loss          float64
 	delay, jitter time.Duration
+	channel       channel
 	hosts         map[string]*host
 	parts         int // made by Split
 	carriers      []*carrier
@@ -76,6 +78,18 @@ func (n *Network) SetDelay(delay, jitter time.Duration) {
 	n.delay, n.jitter = delay, jitter
 }
 
+// SetRate makes all hosts share one channel of that speed, as on a radio. Each
+// datagram takes its turn, with 42 bytes added for headers, and is lost if it would
+// wait more than half a second. A rate of 0, the default, is unlimited.
+func (n *Network) SetRate(bitsPerSecond int) {
+	if bitsPerSecond < 0 {
+		panic("cliquetest: negative rate")
+	}
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.channel.rate = bitsPerSecond
+}
+
 // Split cuts the named hosts off: they hear each other and nobody else. Each
 // call makes one more part.
 func (n *Network) Split(hosts ...string) {
@@ -87,7 +101,7 @@ func (n *Network) Split(hosts ...string) {
 	}
 }
 
-// Heal undoes every Split. Loss and delay stay as they are.
+// Heal undoes every Split. Loss, delay and rate stay as they are.
 func (n *Network) Heal() {
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -3,6 +3,7 @@ package cliquetest
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -134,5 +135,36 @@ func TestOverflowIsLoss(t *testing.T) {
 		if got := len(b.take(time.Second)); got != maxInFlight {
 			t.Errorf("%d came, want %d", got, maxInFlight)
 		}
+	})
+}
+
+func TestRateIsSharedAndItsQueueIsBounded(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		n := NewNetwork()
+		a, b, c := open(t, n, "a", "r"), open(t, n, "b", "r"), open(t, n, "c", "r")
+		n.SetDelay(0, 0)
+		n.SetRate(800_000)
+		tenMilliseconds := strings.Repeat("x", 1000-headers)
+		burst := func() {
+			for range 50 {
+				a.send(tenMilliseconds, multicast)
+				b.send(tenMilliseconds, multicast)
+			}
+		}
+		expect := func(after time.Duration, want int) {
+			t.Helper()
+			if got := len(c.take(after)); got != want {
+				t.Errorf("%d came in %v, want %d", got, after, want)
+			}
+		}
+		for range 2 { // an idle channel saves nothing up
+			burst()
+			expect(9*time.Millisecond, 0)
+			expect(91*time.Millisecond, 10)
+			expect(time.Minute, 41) // the last of them waited half a second
+		}
+		n.SetRate(0)
+		burst()
+		expect(0, 100)
 	})
 }

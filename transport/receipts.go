@@ -8,9 +8,6 @@ import (
 	"github.com/clique-mesh/clique/session"
 )
 
-// maxMisses is how many departures with unacknowledged messages are remembered.
-const maxMisses = 1024
-
 // receipts know which of this member's messages, by number, each other member has.
 type receipts struct {
 	view    *wire.View
@@ -25,42 +22,31 @@ type receipts struct {
 	unseen, pinned wire.Set
 	floor          []uint64
 
-	misses    []miss
-	forgotten uint64 // misses up to this message are no longer known
+	joined []uint64 // each member came after this message, and never gets it
+
+	// What members that have departed had acknowledged, and what not. The latter
+	// includes what was accepted for them and never went out.
+	held, missed history
 
 	wanted, polled uint64 // somebody waits for the messages up to here; we have asked for them
 }
 
-// A miss is a member that departed with messages unacknowledged: those in
-// (after, queued], which includes what was accepted for it and never went out.
-type miss struct {
-	member        wire.Member
-	after, queued uint64
-}
-
 func (r *receipts) enter(view *wire.View, s *session.Session, sent, queued uint64) {
-	floor := make([]uint64, len(view.Members))
+	floor, joined := make([]uint64, len(view.Members)), slices.Repeat([]uint64{sent}, len(view.Members))
 	if old := r.view; old != nil {
 		for was, m := range old.Members {
 			has := r.has(was)
 			if i := view.Index(m.Incarnation); i >= 0 && view.Together.Has(i) {
-				floor[i] = has
-			} else if has < queued {
-				r.record(miss{m, has, queued})
+				floor[i], joined[i] = has, r.joined[was]
+			} else {
+				r.held.record(span{m, r.joined[was], has})
+				r.missed.record(span{m, has, queued})
 			}
 		}
 	}
-	r.view, r.session, r.floor = view, s, floor
+	r.view, r.session, r.floor, r.joined = view, s, floor, joined
 	r.marks, r.oldest, r.first, r.settled = r.marks[:0], 0, 0, sent
 	r.unseen, r.pinned, r.polled = view.Together.Minus(wire.Only(view.Self)), wire.Set{}, 0
-}
-
-func (r *receipts) record(m miss) {
-	if len(r.misses) == maxMisses {
-		r.forgotten = r.misses[0].queued
-		r.misses = slices.Delete(r.misses, 0, 1)
-	}
-	r.misses = append(r.misses, m)
 }
 
 func (r *receipts) mark(completed uint64) {
@@ -147,12 +133,21 @@ func (t *Transport) Outcome(after, through, to uint64) Outcome {
 	if r.confirmed(addressees) < through {
 		return Outcome{}
 	}
-	o := Outcome{Settled: true, Forgotten: after < r.forgotten}
-	for _, m := range r.misses {
-		if (to == 0 || to == m.member.Incarnation) && max(after, m.after) < min(through, m.queued) &&
-			!slices.Contains(o.Missing, m.member) {
-			o.Missing = append(o.Missing, m.member)
+	missing, complete := r.missed.find(after, through, to)
+	return Outcome{Settled: true, Missing: missing, Forgotten: !complete}
+}
+
+// Holders returns this member, and then the addressees that have acknowledged a
+// message, whether or not they have departed since. If that is too long ago, the
+// list is not complete.
+func (t *Transport) Holders(message, to uint64) (holders []wire.Member, complete bool) {
+	r := &t.receipts
+	holders = append(holders, r.view.Members[r.view.Self])
+	for i, m := range r.view.Members {
+		if i != r.view.Self && (span{m, r.joined[i], r.has(i)}).covers(message-1, message, to) {
+			holders = append(holders, m)
 		}
 	}
-	return o
+	departed, complete := r.held.find(message-1, message, to)
+	return append(holders, departed...), complete
 }

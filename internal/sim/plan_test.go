@@ -248,13 +248,21 @@ func (p *plan) sampleDelivery(at *Member, msg Message) {
 	}
 }
 
-// checkReceipts demands that a receipt names every running member that did not get the message.
+// checkReceipts demands that a receipt names every running member that did not get
+// the message, and counts none of them among its holders.
 func (p *plan) checkReceipts() error {
 	for _, s := range p.samples {
 		o := s.from.Stack.Outcome(s.n-1, s.n, 0)
 		for _, m := range s.addressed {
 			if o.Settled && !m.Stopped() && !slices.Contains(s.delivered, m) && !slices.Contains(o.Missing, m.Stack.Self()) {
 				return fmt.Errorf("the receipt of %s#%d says that %s has it, and it has not", s.from.Name, s.n, m.Name)
+			}
+		}
+		holders, _ := s.from.Stack.Holders(s.n, 0)
+		for _, h := range holders {
+			i := slices.IndexFunc(s.addressed, func(m *Member) bool { return m.Stack.Self() == h })
+			if s.addressed != nil && (i < 0 || !s.addressed[i].Stopped() && !slices.Contains(s.delivered, s.addressed[i])) {
+				return fmt.Errorf("%s is no holder of %s#%d, whatever its receipt says", h.Name, s.from.Name, s.n)
 			}
 		}
 	}
