@@ -9,19 +9,24 @@ PLATFORMS    := linux-amd64 linux-arm64 linux-armv7 linux-mipsle \
 # Go turns cgo off where it finds no C compiler, and refuses -race where it has none.
 RACE ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && $(GO) list -race . >/dev/null 2>&1 && echo -race)
 
-.PHONY: build test lint cross sim bench dist clean
+.PHONY: build test compat lint cross sim bench dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
 
 # A simulated run has one goroutine, so the race detector would only make it ten times slower.
 SIMULATOR := ./internal/sim
+COMPAT    := ./integration/compat
 TEST      := $(GO) run ./internal/testbed/testreport $(GO) test -json -timeout 15m
 
 test:
 	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs a C compiler and a 64-bit machine."
 	$(TEST) $(SIMULATOR)
-	@$(TEST) $(RACE) $$($(GO) list ./... | grep -vxF "$$($(GO) list $(SIMULATOR))")
+	@$(TEST) $(RACE) $$($(GO) list ./... | grep -vxF "$$($(GO) list $(SIMULATOR) $(COMPAT))")
+
+# The guards wait far more than they compute. Go's cache of results does not see the programs that they build.
+compat:
+	CGO_ENABLED=0 $(TEST) -count 1 -parallel 4 $(COMPAT)
 
 lint:
 	@files=$$(gofmt -l .) && [ -z "$$files" ] || { echo "gofmt would change: $$files"; exit 1; }

@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -59,7 +60,8 @@ type line struct {
 type Options struct {
 	Args     []string
 	Password string
-	Total    bool // it sends in total order
+	Total    bool   // it sends in total order
+	Binary   string // in place of the cluster's
 }
 
 // Start runs a new member on a host.
@@ -72,7 +74,7 @@ func (c *Cluster) Start(host int, opt Options) (*Member, error) {
 		c: c, total: opt.Total, log: c.logs[host], lines: make(chan line, maxUnwritten), done: make(chan struct{}),
 	}
 	m.endInput = sync.OnceFunc(func() { close(m.lines) })
-	m.cmd = exec.Command(c.cfg.Binary, append([]string{"pipe", c.cfg.Room, "--json", "--verbose", "--name", m.Name}, opt.Args...)...)
+	m.cmd = exec.Command(cmp.Or(opt.Binary, c.cfg.Binary), append([]string{"pipe", c.cfg.Room, "--json", "--verbose", "--name", m.Name}, opt.Args...)...)
 	if opt.Total {
 		m.cmd.Args = append(m.cmd.Args, "--order", "total")
 	}
@@ -111,6 +113,14 @@ func (m *Member) Progress() (sent, echoed uint64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.sentAt.count(), m.echoed
+}
+
+// Echoed is what to [Cluster.Await] for the member to deliver its own message n.
+func (m *Member) Echoed(n uint64) error {
+	if _, echoed := m.Progress(); echoed < n {
+		return fmt.Errorf("%s has delivered %d of its own messages, not %d", m.Name, echoed, n)
+	}
+	return nil
 }
 
 // Ended reports whether the process has ended.
