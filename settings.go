@@ -21,8 +21,8 @@ import (
 
 const (
 	keySize     = 32
-	minPatience = 100 * time.Millisecond
-	maxPatience = 24 * time.Hour
+	minPatience = wire.MinFailAfter
+	maxPatience = wire.MaxFailAfter
 )
 
 // settings checks a Config and fills in its defaults.

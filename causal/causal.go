@@ -152,6 +152,14 @@ func (q *Queue) Freeze() []uint64 {
 	return slices.Clone(q.limit)
 }
 
+// Thaw undoes Freeze, and accepts what has arrived meanwhile.
+func (q *Queue) Thaw() { q.acceptUpTo(nil) }
+
+func (q *Queue) acceptUpTo(limit []uint64) {
+	q.limit, q.accepted.waiting = limit, wire.Everyone(q.cfg.Members)
+	q.Arrived(q.cfg.Self)
+}
+
 // Finish releases exactly the cut, all of which must have arrived.
 //
 // Totally ordered packets that got no turn within the cut go last, the lowest
@@ -159,8 +167,7 @@ func (q *Queue) Freeze() []uint64 {
 // taken so far, so all who finish at the same cut choose alike. Finish reports
 // whether there were any.
 func (q *Queue) Finish(cut []uint64) (chose bool) {
-	q.limit, q.accepted.waiting = cut, wire.Everyone(q.cfg.Members)
-	q.Arrived(q.cfg.Self)
+	q.acceptUpTo(cut)
 	q.order = sequence{}
 	for q.passLowest() {
 		for chose = true; q.release(); {

@@ -52,7 +52,7 @@ func (m *Membership) promise(now time.Duration, b wire.Ballot, keep wire.Set) {
 	if f.frozen() {
 		m.cfg.Marks.Hit(mark.BallotSuperseded)
 	} else {
-		f.own.Member, f.frozenAt = m.view.Self, now
+		f.own.Member, f.own.Version, f.frozenAt = m.view.Self, m.cfg.Version, now
 		f.own.Accepted, f.own.Full = m.cfg.Transport.Freeze()
 		f.dropped, f.reports = make([]wire.Ballot, len(m.view.Members)), make([]wire.Report, len(m.view.Members))
 	}

@@ -19,6 +19,7 @@ type round struct {
 	concluded bool
 	giveUpAt  time.Duration
 	part      wire.Part
+	version   wire.Version
 	install   wire.Install
 }
 
@@ -77,7 +78,7 @@ func (m *Membership) advance(now time.Duration) {
 	case !r.concluded:
 		wire.Propose{Ballot: r.ballot, Keep: f.keep, Missing: f.missing(), Left: m.detector.left}.Put(m.cfg.Out)
 	case r.answer != 0:
-		wire.Join{Answer: r.answer, Part: r.part}.Put(m.cfg.Out)
+		wire.Join{Answer: r.answer, Part: r.part, Version: r.version}.Put(m.cfg.Out)
 	case f.keep.Len() > 1 || len(r.install.Parts) > 1:
 		r.install.Put(m.cfg.Out)
 	}
@@ -88,7 +89,9 @@ func (m *Membership) advance(now time.Duration) {
 func (m *Membership) conclude(now time.Duration) {
 	r, f := &m.round, &m.flush
 	r.part = wire.Part{View: m.view.ID, Epoch: m.view.Epoch, Ballot: r.ballot, Keep: f.keep, Cut: make([]uint64, len(m.view.Members))}
+	r.version = m.cfg.Version
 	for i := range f.keep.All() {
+		r.version = min(r.version, f.reports[i].Version)
 		r.part.Members = append(r.part.Members, m.view.Members[i])
 		if f.reports[i].Full {
 			r.part.Full.Add(i)
@@ -101,7 +104,7 @@ func (m *Membership) conclude(now time.Duration) {
 	r.retry.Start(now, m.retryInterval(), m.cfg.FailAfter/12)
 	m.wake(r.giveUpAt)
 	if r.answer == 0 {
-		r.install = wire.NewInstall(m.collect(now, r.part))
+		r.install = wire.NewInstall(m.collect(now, r.part, r.version))
 		m.addOffer(r.install, r.part)
 	}
 }

@@ -24,6 +24,7 @@ import (
 // Config describes one member.
 type Config struct {
 	Self      wire.Member
+	Version   wire.Version
 	FailAfter time.Duration
 	Transport Transport
 	Rand      *rand.Rand
@@ -81,7 +82,7 @@ type Stats struct {
 func New(cfg Config) *Membership {
 	m := &Membership{cfg: cfg, deference: deference{span: leastDeference}}
 	first := wire.Part{Keep: wire.Only(0), Members: []wire.Member{cfg.Self}, Cut: []uint64{0}}
-	m.install(0, wire.NewInstall([]wire.Part{first}), first)
+	m.install(0, wire.NewInstall([]wire.Part{first}, cfg.Version), first)
 	return m
 }
 

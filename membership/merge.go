@@ -38,6 +38,7 @@ type candidate struct {
 	wire.AJ1
 	view     uint64
 	part     *wire.Part // nil until its JOIN
+	version  wire.Version
 	joinedAt time.Duration
 }
 
@@ -124,7 +125,7 @@ func (m *Membership) onJoin(now time.Duration, h wire.Header, f wire.Join) {
 	c := &m.call
 	for i := range c.candidates {
 		if k := &c.candidates[i]; k.Nonce == f.Answer && k.view == h.View && k.view == f.Part.View && k.part == nil {
-			k.part, k.joinedAt = &f.Part, now
+			k.part, k.version, k.joinedAt = &f.Part, f.Version, now
 			c.closeAt = min(c.closeAt, now+m.cfg.FailAfter/6) // it has stopped, so the rest must be quick
 			m.wake(now)
 		}
@@ -194,16 +195,16 @@ func (m *Membership) invite(now time.Duration) {
 }
 
 // collect returns our own part and those of the candidates that still wait for us.
-func (m *Membership) collect(now time.Duration, own wire.Part) []wire.Part {
+func (m *Membership) collect(now time.Duration, own wire.Part, version wire.Version) ([]wire.Part, wire.Version) {
 	parts, size := []wire.Part{own}, own.Size()
 	for _, k := range m.call.candidates {
 		if k.part == nil || now > k.joinedAt+m.cfg.FailAfter*2/3 {
 			continue
 		}
 		if more := slices.Concat(parts, []wire.Part{*k.part}); size+k.part.Size() < wire.MaxControl-8 && wire.Compatible(more) {
-			parts, size = more, size+k.part.Size()
+			parts, size, version = more, size+k.part.Size(), min(version, k.version)
 		}
 	}
 	m.call = call{} // a part is good for one INSTALL
-	return parts
+	return parts, version
 }

@@ -63,14 +63,14 @@ func newNode(i int, companions wire.Set) *node {
 		}
 	})
 	n.m = New(Config{
-		Self: cast[i], FailAfter: failAfter, Transport: n, Out: n.out,
+		Self: cast[i], Version: wire.Latest, FailAfter: failAfter, Transport: n, Out: n.out,
 		Rand: rand.New(n), Logger: slog.New(slog.DiscardHandler), Marks: new(mark.Counts),
 	})
 	var parts []wire.Part
 	for j := range companions.All() {
 		parts = append(parts, wire.Part{View: uint64(j), Epoch: 1, Keep: wire.Only(0), Members: cast[j : j+1], Cut: []uint64{0}})
 	}
-	n.m.install(0, wire.NewInstall(parts), parts[0])
+	n.m.install(0, wire.NewInstall(parts, wire.Latest), parts[0])
 	n.steps, n.sent = nil, nil
 	if n.m.view.Self == len(parts)-1 {
 		n.accept()

@@ -77,6 +77,9 @@ func (c *Cache) Fetch(now time.Duration, cut []uint64) bool {
 	return complete
 }
 
+// Thaw says that no cut is wanted any more, so requests go to the origin first again.
+func (c *Cache) Thaw() { c.fetching = false }
+
 // Stuck returns the origins whose first missing packet has been missing since
 // before the given time: those that nobody else is known to have it from, and the rest.
 func (c *Cache) Stuck(since time.Duration) (lost, elsewhere wire.Set) {

@@ -19,6 +19,7 @@ type Config struct {
 	PacketSize int
 	Budget     int // packets that the senders may keep unstable between them
 	KeepAlive  time.Duration
+	FailAfter  time.Duration // for keep-alives to announce, or 0
 	RoundTrip  time.Duration // a guess, until one is measured
 	Inbox      Inbox
 	Rand       *rand.Rand
@@ -128,6 +129,9 @@ func (s *Session) RoundTrip(member int) time.Duration {
 // Freeze notes that the view is ending.
 func (s *Session) Freeze() { s.frozen = true }
 
+// Thaw notes that it goes on after all.
+func (s *Session) Thaw() { s.frozen = false }
+
 // Begin puts the frames that are due before any data, which fills the rest of
 // the packet. It returns the origins that it acknowledged, and whether this was a keep-alive.
 func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, keepAlive bool) {
@@ -171,7 +175,7 @@ func (s *Session) End(now time.Duration, waiting bool, out *wire.Packer) time.Du
 func (s *Session) keepAlive(now time.Duration, out *wire.Packer) {
 	s.keepAliveAt = now + s.cfg.KeepAlive - timer.Upto(s.cfg.Rand, s.cfg.KeepAlive/16)
 	s.recent, s.active = s.active, wire.Set{}
-	wire.Hello{Incarnation: s.cfg.View.Members[s.cfg.View.Self].Incarnation, Epoch: s.cfg.View.Epoch}.Put(out)
+	wire.Hello{Incarnation: s.cfg.View.Members[s.cfg.View.Self].Incarnation, Epoch: s.cfg.View.Epoch, FailAfter: s.cfg.FailAfter}.Put(out)
 	// One full ACK, for each member in turn, times the path while it is idle.
 	// A first sample taken behind a queue would hide that queue for good.
 	if !s.others.Empty() {

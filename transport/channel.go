@@ -31,7 +31,7 @@ func newChannel(now time.Duration, t *Transport, view *wire.View, roundTrip time
 	c := &channel{t: t, view: view, out: t.cfg.Out, others: wire.Everyone(n).Minus(wire.Only(view.Self))}
 	c.session = session.New(now, session.Config{
 		View: *view, PacketSize: c.out.MaxBody(), Budget: t.cfg.Budget,
-		KeepAlive: t.cfg.KeepAlive, RoundTrip: roundTrip, Inbox: c, Rand: t.cfg.Rand,
+		KeepAlive: t.cfg.KeepAlive, FailAfter: t.cfg.FailAfter, RoundTrip: roundTrip, Inbox: c, Rand: t.cfg.Rand,
 	})
 	c.cache = repair.New(repair.Config{
 		Members: n, Self: view.Self, Budget: t.cfg.Budget,

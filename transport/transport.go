@@ -22,6 +22,7 @@ type Config struct {
 	// how many packets' worth may wait for the application.
 	Budget     int
 	KeepAlive  time.Duration
+	FailAfter  time.Duration // for keep-alives to announce, or 0
 	StallAfter time.Duration // how long the application may hold the senders up
 	Rand       *rand.Rand
 	Out        *wire.Packer

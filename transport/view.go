@@ -12,12 +12,26 @@ import (
 
 const initialRoundTrip = 5 * time.Millisecond
 
-// Freeze stops sending and accepting packets for the rest of the view. It returns
+// Freeze stops sending and accepting packets until Thaw or Install. It returns
 // what has been accepted, and whether the application is too far behind to give credit.
 func (t *Transport) Freeze() (accepted []uint64, full bool) {
 	t.channel.frozen = true
 	t.channel.session.Freeze()
 	return t.channel.queue.Freeze(), t.backlog.full()
+}
+
+// Thaw lets the view go on after a change that came to nothing.
+func (t *Transport) Thaw() {
+	c := t.channel
+	c.frozen, c.touched = false, wire.Everyone(len(c.view.Members))
+	c.session.Thaw()
+	c.cache.Thaw()
+	c.queue.Thaw()
+}
+
+// RoundTrip is how long an exchange with the slowest member may take.
+func (t *Transport) RoundTrip() time.Duration {
+	return t.channel.session.RoundTrip(t.channel.view.Self)
 }
 
 // Fetch asks for the packets of a cut, and reports whether all have arrived.

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"log/slog"
@@ -57,8 +58,8 @@ func (w *World) Start(host string) *Member {
 		m.Name = fmt.Sprintf("%s.%d", host, h.starts)
 	}
 	cfg := stack.Config{
-		Room: "sim", Name: host, Key: w.Key, FailAfter: w.FailAfter, StallAfter: w.StallAfter,
-		Budget: w.Budget, WireID: h.WireID, Logger: m.logger(),
+		Room: "sim", Name: host, Key: w.Key, FailAfter: cmp.Or(h.FailAfter, w.FailAfter), StallAfter: w.StallAfter,
+		Budget: w.Budget, WireID: h.WireID, Version: h.Version, Logger: m.logger(),
 	}
 	if w.LongNames {
 		cfg.Name += strings.Repeat(".", wire.MaxName-len(host))

@@ -56,8 +56,10 @@ type Host struct {
 	Peers       []netip.AddrPort // for members that start from now on
 	InLoss      float64          // on top of the network's
 	OutLoss     float64
-	NoMulticast bool   // in or out; unicast still works
-	WireID      uint32 // the first that a member here tries
+	NoMulticast bool          // in or out; unicast still works
+	WireID      uint32        // the first that a member here tries
+	FailAfter   time.Duration // if not the world's
+	Version     wire.Version  // if not the latest
 
 	index   int
 	member  *Member

@@ -6,6 +6,7 @@
 package stack
 
 import (
+	"cmp"
 	"log/slog"
 	"math/rand/v2"
 	"time"
@@ -26,7 +27,7 @@ const (
 	Budget     = 8192 // packets
 )
 
-// Config describes one member. Every field but Key and WireID is needed.
+// Config describes one member. Every field but Key, WireID and Version is needed.
 type Config struct {
 	Room, Name string
 	Key        []byte
@@ -34,7 +35,8 @@ type Config struct {
 	FailAfter  time.Duration
 	StallAfter time.Duration
 	Budget     int
-	WireID     uint32 // the first to try
+	WireID     uint32       // the first to try
+	Version    wire.Version // the latest to speak, so that the simulator can play an earlier release
 	Logger     *slog.Logger
 }
 
@@ -63,6 +65,11 @@ type Stack struct {
 
 // New returns a member at time 0. Its first event is ready.
 func New(cfg Config) *Stack {
+	cfg.Version = cmp.Or(cfg.Version, wire.Latest)
+	var announced time.Duration
+	if cfg.Version > wire.Version1 {
+		announced = cfg.FailAfter
+	}
 	source := rand.NewChaCha8(cfg.Secret)
 	random := rand.New(source)
 	s := &Stack{self: wire.Member{Incarnation: max(random.Uint64(), 1), Name: cfg.Name}, log: cfg.Logger}
@@ -75,10 +82,10 @@ func New(cfg Config) *Stack {
 	s.ids = idgen.New(idgen.Config{Self: s.self, First: cfg.WireID, Rand: random, Out: s.out})
 	s.Transport = transport.New(transport.Config{
 		Budget: cfg.Budget, KeepAlive: min(cfg.FailAfter*5/16, 5*time.Second), StallAfter: cfg.StallAfter,
-		Rand: random, Out: s.out, Marks: &s.marks,
+		FailAfter: announced, Rand: random, Out: s.out, Marks: &s.marks,
 	})
 	s.members = membership.New(membership.Config{
-		Self: s.self, FailAfter: cfg.FailAfter, Transport: s.Transport,
+		Self: s.self, Version: cfg.Version, FailAfter: cfg.FailAfter, Transport: s.Transport,
 		Rand: random, Out: s.out, Logger: cfg.Logger, Marks: &s.marks,
 	})
 	return s

@@ -22,6 +22,9 @@ type reader struct {
 
 func (r *reader) ok() bool { return !r.failed }
 
+// more reports whether trailing fields follow, which an earlier release would not have sent.
+func (r *reader) more() bool { return len(r.b) > 0 }
+
 func (r *reader) require(cond bool) {
 	if !cond {
 		r.b, r.failed = nil, true

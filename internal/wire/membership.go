@@ -1,18 +1,37 @@
 package wire
 
+import "time"
+
+// The bounds of a member's failure time.
+const (
+	MinFailAfter = 100 * time.Millisecond
+	MaxFailAfter = 24 * time.Hour
+)
+
 // Hello says who sent a packet, for those who do not share its view.
 type Hello struct {
 	Incarnation uint64
-	Epoch       uint64 // of the sender's view; it rises with each view that a member installs
+	Epoch       uint64        // of the sender's view; it rises with each view that a member installs
+	FailAfter   time.Duration // how long the others should wait for it; 0 if it does not say
 }
 
 // Put adds the frame to a packet.
-func (f Hello) Put(p *Packer) { p.end(KindHello, p.begin().u64(f.Incarnation).number(f.Epoch)) }
+func (f Hello) Put(p *Packer) {
+	w := p.begin().u64(f.Incarnation).number(f.Epoch)
+	if f.FailAfter != 0 {
+		w = w.number(uint64(f.FailAfter.Milliseconds()))
+	}
+	p.end(KindHello, w)
+}
 
 // ParseHello decodes a HELLO frame.
 func ParseHello(b []byte) (Hello, bool) {
 	r := reader{b: b}
-	return Hello{r.u64(), r.number()}, r.ok()
+	f := Hello{Incarnation: r.u64(), Epoch: r.number()}
+	if r.more() {
+		f.FailAfter = max(time.Duration(r.count(int(MaxFailAfter.Milliseconds())))*time.Millisecond, MinFailAfter)
+	}
+	return f, r.ok()
 }
 
 // Bye says that its sender has quit the view, and why.
@@ -65,17 +84,32 @@ type Propose struct {
 	Keep    Set // who steps into the next view
 	Missing Set // whose reports the leader lacks
 	Left    Set // who is known to have left for good
+
+	Renounced Set // who is known to have given the ballot up
+}
+
+// Aborted reports whether the ballot can lead to no view: all who might be the first to install it have given it up.
+func (f Propose) Aborted() bool {
+	return !f.Renounced.Empty() && f.Keep.Minus(f.Renounced).Minus(Only(f.Ballot.Leader())).Empty()
 }
 
 // Put adds the frame to a packet.
 func (f Propose) Put(p *Packer) {
-	p.end(KindPropose, p.begin().number(uint64(f.Ballot)).set(f.Keep).set(f.Missing).set(f.Left))
+	w := p.begin().number(uint64(f.Ballot)).set(f.Keep).set(f.Missing).set(f.Left)
+	if !f.Renounced.Empty() {
+		w = w.set(f.Renounced)
+	}
+	p.end(KindPropose, w)
 }
 
 // ParsePropose decodes a PROPOSE frame.
 func ParsePropose(b []byte) (Propose, bool) {
 	r := reader{b: b}
-	return Propose{Ballot(r.number()), r.set(), r.set(), r.set()}, r.ok()
+	f := Propose{Ballot: Ballot(r.number()), Keep: r.set(), Missing: r.set(), Left: r.set()}
+	if r.more() {
+		f.Renounced = r.set()
+	}
+	return f, r.ok()
 }
 
 // Report is a member's answer to a proposal. Others may pass it on.
@@ -84,15 +118,21 @@ type Report struct {
 	Member   int
 	Full     bool     // it starts the next view without giving credit
 	Accepted []uint64 // packets of each member; it accepts no more but to reach a cut
+	Version  Version  // the latest that the member speaks
+	Aborted  bool     // the ballot is, so this promises nothing
 }
 
 // Put adds the frame to a packet.
 func (f Report) Put(p *Packer) {
-	p.end(KindReport, p.begin().number(uint64(f.Ballot)).index(f.Member).flag(f.Full).numbers(f.Accepted))
+	w := p.begin().number(uint64(f.Ballot)).index(f.Member).flag(f.Full).numbers(f.Accepted).version(f.Version)
+	if f.Aborted {
+		w = w.flag(true)
+	}
+	p.end(KindReport, w)
 }
 
 // ParseReport decodes a REPORT frame.
 func ParseReport(b []byte) (Report, bool) {
 	r := reader{b: b}
-	return Report{Ballot(r.number()), r.index(), r.flag(), r.numbers()}, r.ok()
+	return Report{Ballot(r.number()), r.index(), r.flag(), r.numbers(), r.version(), r.more() && r.flag()}, r.ok()
 }

@@ -83,35 +83,40 @@ func (r *reader) part() Part {
 
 // Join hands a view that has stopped to the caller of a merge.
 type Join struct {
-	Answer uint64 // the AJ1's nonce
-	Part   Part
+	Answer  uint64 // the AJ1's nonce
+	Part    Part
+	Version Version // the lowest of the part's members
 }
 
 // Put adds the frame to a packet.
-func (f Join) Put(p *Packer) { p.end(KindJoin, p.begin().u64(f.Answer).part(f.Part)) }
+func (f Join) Put(p *Packer) {
+	p.end(KindJoin, p.begin().u64(f.Answer).part(f.Part).version(f.Version))
+}
 
 // ParseJoin decodes a JOIN frame.
 func ParseJoin(b []byte) (Join, bool) {
 	r := reader{b: b}
-	return Join{r.u64(), r.part()}, r.ok()
+	return Join{r.u64(), r.part(), r.version()}, r.ok()
 }
 
 // Install describes a new view as the ends of the views that it follows. The
 // view's id is the digest of the frame, so equal ids mean equal members and
 // equal cuts, and anybody may pass it on.
 type Install struct {
-	View  uint64
-	Parts []Part
-	body  []byte
+	View    uint64
+	Parts   []Part
+	Version Version
+	body    []byte
 }
 
 // NewInstall describes the view that follows the parts.
-func NewInstall(parts []Part) Install {
+func NewInstall(parts []Part, v Version) Install {
 	w := writer(nil).count(len(parts))
 	for _, part := range parts {
 		w = w.part(part)
 	}
-	return Install{Digest(w), parts, w}
+	w = w.version(v)
+	return Install{Digest(w), parts, v, w}
 }
 
 // Put adds the frame to a packet.
@@ -124,7 +129,7 @@ func ParseInstall(b []byte) (Install, bool) {
 	for n := r.count(MaxMembers); n > 0 && r.ok(); n-- {
 		parts = append(parts, r.part())
 	}
-	return Install{Digest(b), parts, append([]byte(nil), b...)}, r.ok() && Compatible(parts)
+	return Install{Digest(b), parts, r.version(), append([]byte(nil), b...)}, r.ok() && Compatible(parts)
 }
 
 // Compatible reports whether the parts make a view: not too many members, and

@@ -106,7 +106,7 @@ func TestRecordRoundTrips(t *testing.T) {
 
 func TestChunksAddUpInAnyOrder(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		want := Report{Ballot: 1, Accepted: slices.Repeat([]uint64{anyNumber.Draw(t, "n") | 1<<40}, MaxMembers)}
+		want := Report{Ballot: 1, Version: Version1, Accepted: slices.Repeat([]uint64{anyNumber.Draw(t, "n") | 1<<40}, MaxMembers)}
 		packets := pack(1100, want)
 		for _, packet := range packets {
 			if len(packet) > 1100 {

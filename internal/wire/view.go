@@ -6,6 +6,7 @@ import "slices"
 type View struct {
 	ID      uint64
 	Epoch   uint64
+	Version Version  // the lowest of its members, so all agree on it
 	Members []Member // the parts' members, one part after another
 	Self    int
 	Full    Set // who gives no credit to begin with
@@ -28,7 +29,7 @@ func (v *View) Index(incarnation uint64) int {
 // For returns the view as the given member sees it, but for Departed.
 // Self is -1 if the member is not listed.
 func (f Install) For(incarnation uint64) View {
-	v := View{ID: f.View, Self: -1}
+	v := View{ID: f.View, Version: f.Version, Self: -1}
 	for _, part := range f.Parts {
 		v.Epoch = max(v.Epoch, part.Epoch+1)
 		members, first := part.Members, len(v.Members)

@@ -132,13 +132,20 @@ func samples() []putter {
 		ByeStalled,
 		FA{Suspects: Set{0b1}, Quit: Set{0b110}, Left: Set{0b100}},
 		Propose{Ballot: 513, Keep: Set{0b111}, Missing: Set{0b100}, Left: Set{0b1000}},
-		Report{Ballot: 513, Member: 2, Full: true, Accepted: []uint64{1, 0, 200}},
+		Report{Ballot: 513, Member: 2, Full: true, Accepted: []uint64{1, 0, 200}, Version: Version1},
 		AJ0{Nonce: 11, Leader: ann.Incarnation, Size: 256},
 		AJ1{Call: 11, Nonce: 13, Leader: bo.Incarnation, Size: 1},
 		AJ2{Answer: 13},
-		Join{Answer: 13, Part: part},
-		NewInstall([]Part{part}),
-		NewInstall([]Part{crowd}), // in chunks
+		Join{Answer: 13, Part: part, Version: Version1},
+		NewInstall([]Part{part}, Version1),
+		NewInstall([]Part{crowd}, Version1), // in chunks
+
+		// With the trailing fields of version 2.
+		Hello{Incarnation: ann.Incarnation, Epoch: 4, FailAfter: 12 * time.Second},
+		Propose{Ballot: 513, Keep: Set{0b111}, Missing: Set{0b100}, Left: Set{0b1000}, Renounced: Set{0b101}},
+		Report{Ballot: 513, Member: 2, Accepted: []uint64{1, 0, 200}, Version: Version2, Aborted: true},
+		Join{Answer: 13, Part: part, Version: Version2},
+		NewInstall([]Part{part}, Version2),
 	}
 }
 
@@ -180,15 +187,27 @@ func TestGolden(t *testing.T) {
 }
 
 func TestTruncatedFramesAreRefusedAndLongerOnesRead(t *testing.T) {
-	for _, sample := range samples() {
+	frame := func(sample putter) Frame {
 		f, _, _ := NextFrame(pack(60_000, sample)[0][HeaderSize:])
+		return f
+	}
+	fullest := map[Kind]putter{} // the last sample of a kind has all of its fields
+	for _, sample := range samples() {
+		fullest[frame(sample).Kind] = sample
+	}
+	for _, sample := range samples() {
+		f := frame(sample)
 		if f.Kind == KindData || f.Kind == KindParity { // these run to the end of the body
 			continue
 		}
 		for n := range len(f.Body) {
-			if _, ok := parse(Frame{f.Kind, f.Body[:n]}); ok {
+			// What ends before a trailing field is a whole frame without it.
+			if got, ok := parse(Frame{f.Kind, f.Body[:n]}); ok && !bytes.Equal(frame(got).Body, f.Body[:n]) {
 				t.Errorf("%v is accepted with %d of %d bytes", f.Kind, n, len(f.Body))
 			}
+		}
+		if !reflect.DeepEqual(sample, fullest[f.Kind]) {
+			continue
 		}
 		got, ok := parse(Frame{f.Kind, append(f.Body, "a later release's field"...)})
 		if !ok || f.Kind != KindInstall && !reflect.DeepEqual(got, sample) {
