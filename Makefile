@@ -9,20 +9,26 @@ PLATFORMS    := linux-amd64 linux-arm64 linux-armv7 linux-mipsle \
 # Go turns cgo off where it finds no C compiler, and refuses -race where it has none.
 RACE ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && $(GO) list -race . >/dev/null 2>&1 && echo -race)
 
-.PHONY: build test compat lint cross sim bench dist clean
+.PHONY: build test test-long compat lint cross sim bench dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
 
-# A simulated run has one goroutine, so the race detector would only make it ten times slower.
-SIMULATOR := ./internal/sim
-COMPAT    := ./integration/compat
 TEST      := $(GO) run ./internal/testbed/testreport $(GO) test -json -timeout 15m
+COMPAT    := ./integration/compat
+SIMULATOR := ./internal/sim
+all-but    = $$($(GO) list ./... | grep -vxF "$$($(GO) list $(1))")
 
+# Without cgo, the tests and the commands that they build share one compilation.
+# Most tests wait more than they compute, so more of them run at once than there are cores.
 test:
+	@CGO_ENABLED=0 $(TEST) -short -vet off -parallel 4 $(call all-but,$(COMPAT))
+
+# Every test, the quick ones too. A simulated run has one goroutine, so the race detector would only make it ten times slower.
+test-long:
 	@[ -n "$(RACE)" ] || echo "Testing without the race detector, which needs a C compiler and a 64-bit machine."
 	$(TEST) $(SIMULATOR)
-	@$(TEST) $(RACE) $$($(GO) list ./... | grep -vxF "$$($(GO) list $(SIMULATOR) $(COMPAT))")
+	@$(TEST) $(RACE) $(call all-but,$(SIMULATOR) $(COMPAT))
 
 # The guards wait far more than they compute. Go's cache of results does not see the programs that they build.
 compat:

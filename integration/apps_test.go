@@ -16,6 +16,7 @@ import (
 	"github.com/clique-mesh/clique/internal/sim/simapp"
 	"github.com/clique-mesh/clique/internal/testbed/nstest"
 	"github.com/clique-mesh/clique/internal/testbed/rig"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // An appRig runs the commands of Jitterbug and the register, for tests and benchmarks.
@@ -148,6 +149,7 @@ func (r appRig) startRing(args ...string) (nodes []*appProcess) {
 }
 
 func TestJitterbugSurvivesASplitAndADeadHolder(t *testing.T) {
+	tier.Long(t)
 	t.Parallel()
 	for name, tt := range map[string]struct {
 		family rig.Family
@@ -247,6 +249,7 @@ func voterArgs(dir, voters string, i int) []string {
 }
 
 func TestRegisterCommands(t *testing.T) {
+	tier.Long(t)
 	t.Parallel()
 	r, dir := newAppRig(t, rig.Config{Hosts: 4}), t.TempDir()
 	const voters, hostile = "v0,v1,v2", "11; echo $(id) `id` *"

@@ -10,6 +10,7 @@ import (
 	"github.com/clique-mesh/clique/internal/link/udp"
 	"github.com/clique-mesh/clique/internal/testbed/cluster"
 	"github.com/clique-mesh/clique/internal/testbed/rig"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 const (
@@ -59,6 +60,7 @@ func (o outcome) expect(status int, phrases ...string) {
 }
 
 func TestDoctorLeavesAHealthyRoomAlone(t *testing.T) {
+	tier.Long(t)
 	inBothFamilies(t, rig.Config{Hosts: 3}, func(_ *testing.T, s *scene) {
 		all := s.gather(cluster.Options{}, 0, 1)
 		unchanged := s.freeze(all...)
@@ -72,6 +74,7 @@ func TestDoctorLeavesAHealthyRoomAlone(t *testing.T) {
 }
 
 func TestDoctorDoesNotBridgeASplit(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 3, Topology: rig.Chain})
 	ends := s.alone(cluster.Options{}, 0, 2)
 	unchanged := s.freeze(ends...)
@@ -80,6 +83,7 @@ func TestDoctorDoesNotBridgeASplit(t *testing.T) {
 }
 
 func TestMulticastInOneDirectionOnly(t *testing.T) {
+	tier.Long(t)
 	inBothFamilies(t, rig.Config{Hosts: 3}, func(t *testing.T, s *scene) {
 		s.firewall(2, "input", dropIncomingMulticast)
 		hearing := s.gather(cluster.Options{}, 0, 1)
@@ -101,6 +105,7 @@ func TestMulticastInOneDirectionOnly(t *testing.T) {
 }
 
 func TestMulticastInNeitherDirection(t *testing.T) {
+	tier.Long(t)
 	inBothFamilies(t, rig.Config{Hosts: 2}, func(t *testing.T, s *scene) {
 		must(t, s.rig.BlockMulticast(true))
 		s.alone(cluster.Options{}, 0)
@@ -113,6 +118,7 @@ func TestMulticastInNeitherDirection(t *testing.T) {
 }
 
 func TestDoctorsOnBothSidesOfAOneWayCut(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2})
 	must(t, s.rig.Cut([]int{0}, []int{1}))
 	hearing, deaf := s.doctor(0), s.doctor(1)
@@ -121,6 +127,7 @@ func TestDoctorsOnBothSidesOfAOneWayCut(t *testing.T) {
 }
 
 func TestDoctorTellsBlockedUnicastFromDeafness(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2})
 	s.alone(cluster.Options{}, 0)
 	s.firewall(1, "input", "meta l4proto udp meta pkttype host drop")
@@ -128,6 +135,7 @@ func TestDoctorTellsBlockedUnicastFromDeafness(t *testing.T) {
 }
 
 func TestDoctorMeasuresLoss(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2})
 	s.alone(cluster.Options{}, 0)
 	s.firewall(1, "input", "meta l4proto udp meta pkttype multicast numgen inc mod 3 0 drop")
@@ -135,6 +143,7 @@ func TestDoctorMeasuresLoss(t *testing.T) {
 }
 
 func TestDoctorNamesMistakes(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 4})
 	s.alone(cluster.Options{Password: "secret"}, 0)
 	s.background(0, "pipe", "Lobby", "--stay")
@@ -148,6 +157,7 @@ func TestDoctorNamesMistakes(t *testing.T) {
 }
 
 func TestRoomsListsOpenRoomsOnly(t *testing.T) {
+	tier.Long(t)
 	inBothFamilies(t, rig.Config{Hosts: 3}, func(t *testing.T, s *scene) {
 		s.background(2, "rooms")().expect(0, "no open room answered")
 		s.background(0, "pipe", "café <1>", "--stay")

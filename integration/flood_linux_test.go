@@ -15,9 +15,11 @@ import (
 
 	"github.com/clique-mesh/clique/internal/testbed/cluster"
 	"github.com/clique-mesh/clique/internal/testbed/rig"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 func TestAMillionBadDatagrams(t *testing.T) {
+	tier.Long(t)
 	const (
 		flood     = 1_000_000
 		burst     = 80 // fits the smallest receive buffer

@@ -9,6 +9,7 @@ import (
 	"github.com/clique-mesh/clique/internal/testbed/cluster"
 	"github.com/clique-mesh/clique/internal/testbed/nstest"
 	"github.com/clique-mesh/clique/internal/testbed/rig"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 func TestChatAmongFour(t *testing.T) {
@@ -21,6 +22,7 @@ func TestChatAmongFour(t *testing.T) {
 }
 
 func TestLargestMessage(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 3, Family: rig.Dual})
 	all := s.everybody()
 	all[0].Send(clique.MaxMessageSize)
@@ -28,6 +30,7 @@ func TestLargestMessage(t *testing.T) {
 }
 
 func TestLossRemovesNobody(t *testing.T) {
+	tier.Long(t)
 	inBothFamilies(t, rig.Config{Hosts: 4, Loss: 30}, func(_ *testing.T, s *scene) {
 		all := s.everybody()
 		s.KeepTogether(all...)
@@ -79,6 +82,7 @@ func TestSplitAndHeal(t *testing.T) {
 }
 
 func TestOneWayCutRemovesOnlyItsVictim(t *testing.T) {
+	tier.Long(t)
 	t.Parallel()
 	victim, others := []int{0}, []int{1, 2, 3}
 	for name, cut := range map[string][2][]int{"deaf": {others, victim}, "mute": {victim, others}} {
@@ -99,6 +103,7 @@ func TestOneWayCutRemovesOnlyItsVictim(t *testing.T) {
 }
 
 func TestPausedMemberMergesBack(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 4, Family: rig.IPv6})
 	all := s.everybody()
 	stop := s.chatter()
@@ -135,6 +140,7 @@ func TestLeaverIsHeardAndNotWaitedFor(t *testing.T) {
 }
 
 func TestChainIsOneRoom(t *testing.T) {
+	tier.Long(t)
 	inBothFamilies(t, rig.Config{Hosts: 5, Topology: rig.Chain, Loss: 5}, func(_ *testing.T, s *scene) {
 		all := s.everybody()
 		s.chat(3, all...)
@@ -162,6 +168,7 @@ func TestOnePeerIsEnoughWithoutMulticast(t *testing.T) {
 }
 
 func TestSlowDelayedChannel(t *testing.T) {
+	tier.Long(t)
 	nstest.Require(t, "tc", "bridge")
 	s := newScene(t, rig.Config{Hosts: 4, Rate: 2e6, Delay: 10 * time.Millisecond})
 	all := s.everybody()

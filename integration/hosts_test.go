@@ -11,6 +11,7 @@ import (
 	"github.com/clique-mesh/clique/internal/testbed/cluster"
 	"github.com/clique-mesh/clique/internal/testbed/nstest"
 	"github.com/clique-mesh/clique/internal/testbed/rig"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // shell runs a script on a host.
@@ -70,6 +71,7 @@ func TestSeveralMembersOnEachHost(t *testing.T) {
 }
 
 func TestHostsWhoseDefaultRouteLeadsElsewhere(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 3})
 	for host := range 2 {
 		s.wire(host, 2)
@@ -81,6 +83,7 @@ func TestHostsWhoseDefaultRouteLeadsElsewhere(t *testing.T) {
 }
 
 func TestHostsJoinedTwice(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2, Family: rig.Dual})
 	s.wire(0, 1)
 	s.shell(0, "ip addr add 192.168.0.1/24 dev to1")
@@ -94,12 +97,14 @@ func TestHostsJoinedTwice(t *testing.T) {
 }
 
 func TestIPv6OnlyHostMeetsADualOne(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2, Family: rig.Dual})
 	s.shell(0, "ip -4 addr flush dev eth0")
 	s.finish(s.everybody()...)
 }
 
 func TestStartBeforeAnyLinkIsUp(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2})
 	s.shell(0, "ip link set dev eth0 down; ip link set dev lo down")
 	all := s.alone(cluster.Options{}, 0, 1)
@@ -109,6 +114,7 @@ func TestStartBeforeAnyLinkIsUp(t *testing.T) {
 }
 
 func TestStartWhileTheAddressIsTentative(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2, Family: rig.IPv6})
 	s.shell(0, `ip addr flush dev eth0
 		echo 1 >/proc/sys/net/ipv6/conf/eth0/accept_dad
@@ -121,6 +127,7 @@ func TestStartWhileTheAddressIsTentative(t *testing.T) {
 }
 
 func TestIPv6Disabled(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2, Family: rig.Dual})
 	s.shell(0, "echo 1 >/proc/sys/net/ipv6/conf/all/disable_ipv6")
 	all := s.everybody()
@@ -129,6 +136,7 @@ func TestIPv6Disabled(t *testing.T) {
 }
 
 func TestSnoopingBridgeForgetsAMember(t *testing.T) {
+	tier.Long(t)
 	for _, ipv6 := range []bool{false, true} {
 		t.Run(udp.FamilyName(ipv6), func(t *testing.T) {
 			nstest.Require(t, "bridge")
@@ -164,6 +172,7 @@ func TestSnoopingBridgeForgetsAMember(t *testing.T) {
 }
 
 func TestNetworkChangesUnderARunningMember(t *testing.T) {
+	tier.Long(t)
 	for name, script := range map[string]string{
 		"renumbered":  "ip addr flush dev eth0; ip addr add ADDRESS dev eth0",
 		"family lost": "ip -4 addr flush dev eth0",
@@ -195,6 +204,7 @@ func TestNetworkChangesUnderARunningMember(t *testing.T) {
 }
 
 func TestInterfaceIsReplaced(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2, Family: rig.IPv6})
 	all := s.everybody()
 	s.shell(0, "ip link del dev eth0")
@@ -213,6 +223,7 @@ func (s *scene) firewall(host int, hook, rules string) {
 }
 
 func TestRefusedSendsAreLoggedOnce(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2})
 	all := s.everybody()
 	stop := s.chatter()
@@ -227,6 +238,7 @@ func TestRefusedSendsAreLoggedOnce(t *testing.T) {
 }
 
 func TestPeerBehindFirewallsThatOpenOnePort(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2})
 	must(t, s.rig.BlockMulticast(true))
 	for host := range 2 {

@@ -11,11 +11,13 @@ import (
 	"github.com/clique-mesh/clique/internal/sim/check"
 	"github.com/clique-mesh/clique/internal/testbed/cluster"
 	"github.com/clique-mesh/clique/internal/testbed/rig"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 var private = cluster.Options{Password: "correct horse"}
 
 func TestPasswordsKeepRoomsApart(t *testing.T) {
+	tier.Long(t)
 	inBothFamilies(t, rig.Config{Hosts: 4}, func(t *testing.T, s *scene) {
 		right := s.gather(private, 0, 1)
 		wrong := s.gather(cluster.Options{Password: "battery staple"}, 2)[0]
@@ -66,6 +68,7 @@ func TestOnlyAnOpenRoomIsReadableOnTheWire(t *testing.T) {
 }
 
 func TestReplayChangesNothing(t *testing.T) {
+	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 4, SingleFrames: true, Loss: 10}) // with loss, to record repair requests
 	spy := newSpy(t, s.rig.Hosts[3])
 	all := s.gather(private, 0, 1, 2)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // soakCommand runs clique-soak in an empty directory, which is also its place for temporary files.
@@ -48,6 +49,7 @@ func wantFiles(t *testing.T, dir string, want ...string) {
 }
 
 func TestShortSoak(t *testing.T) {
+	tier.Long(t)
 	t.Parallel()
 	cmd := soakCommand(t, "--nodes", "5", "--duration", "12s", "--loss", "10", "--seed", "7", "--report", "out.html")
 	wantExit(t, cmd, 0, "No violation")
@@ -56,6 +58,7 @@ func TestShortSoak(t *testing.T) {
 
 // A filter between clique and the soak loses one line of one member's output.
 func TestSoakCatchesALostMessage(t *testing.T) {
+	tier.Long(t)
 	t.Parallel()
 	nstest.Require(t, "sed")
 	broken := filepath.Join(t.TempDir(), "broken")
@@ -75,6 +78,7 @@ func TestSoakCatchesALostMessage(t *testing.T) {
 }
 
 func TestSoakSaysWhatIsMissing(t *testing.T) {
+	tier.Long(t)
 	t.Parallel()
 	wantExit(t, soakCommand(t, "--faults", "fire"), 2, "--faults must be")
 	wantExit(t, soakCommand(t, "--clique", "absent"), 3, "--clique")
@@ -82,6 +86,7 @@ func TestSoakSaysWhatIsMissing(t *testing.T) {
 }
 
 func TestSoakLeavesNothingBehind(t *testing.T) {
+	tier.Long(t)
 	t.Parallel()
 	for _, signal := range []syscall.Signal{syscall.SIGINT, syscall.SIGKILL} {
 		t.Run(signal.String(), func(t *testing.T) {

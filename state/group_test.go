@@ -13,6 +13,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/cliquetest"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 	"github.com/clique-mesh/clique/state"
 )
 
@@ -89,6 +90,7 @@ func TestLeaveHandsTheStateOver(t *testing.T) {
 }
 
 func TestHundredMegabytes(t *testing.T) {
+	tier.Long(t)
 	const size, allowed = 100 << 20, 30 << 20
 	var peak atomic.Uint64
 	measure := func() {

@@ -14,6 +14,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/internal/sim"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 var (
@@ -36,6 +37,7 @@ type swarmRun struct {
 func (s *swarmRun) mark(name string, hit bool) { s.marks[name] = s.marks[name] || hit }
 
 func TestSwarm(t *testing.T) {
+	tier.Long(t)
 	if *seedFlag >= 0 {
 		if _, err := runSeed(uint64(*seedFlag), os.Stdout); err != nil {
 			t.Fatal(err)

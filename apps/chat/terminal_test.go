@@ -16,6 +16,7 @@ import (
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/chattest"
 	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // nickEnv makes the test binary be a chat, on real sockets in the namespace that it inherits.
@@ -84,6 +85,7 @@ func (term terminal) see(pattern string) string {
 }
 
 func TestInTmux(t *testing.T) {
+	tier.Long(t)
 	state := t.TempDir()
 	ann, bob := openTerminal(t, "ann", state), openTerminal(t, "bob", t.TempDir(), "NO_COLOR=yes")
 	name := bob.see(`ann#\w{4}`)

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 func TestMain(m *testing.M) { nstest.Main(m) }
@@ -111,6 +112,7 @@ func TestNativeWithAForeignNode(t *testing.T) {
 }
 
 func TestNativeBoundsTP5(t *testing.T) {
+	tier.Long(t)
 	t.Parallel()
 	f, turns := meet(t, 30052)
 	huge, endless, cut := f.offer(nil), f.offer(nil), f.offer(nil)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/clique-mesh/clique/internal/sim"
 	"github.com/clique-mesh/clique/internal/sim/simapp"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // A lan models UDP broadcast and TCP. It borrows only the simulator's clock.
@@ -144,6 +145,7 @@ func (s *station) abort(id stream) {
 // TestSwarmNative runs the ring on the native carrier's logic. Tokens may race
 // there for a while, but no progress is lost and one token remains.
 func TestSwarmNative(t *testing.T) {
+	tier.Long(t)
 	simapp.Swarm(t, "./apps/jitterbug", func(w *sim.World) error {
 		l := newLAN(w)
 		l.hold, l.lose = simapp.Pick(w, 50*time.Millisecond, 200*time.Millisecond), simapp.Pick(w, 0, 0, 10)

@@ -12,6 +12,7 @@ import (
 
 	"github.com/clique-mesh/clique/internal/sim"
 	"github.com/clique-mesh/clique/internal/sim/simapp"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // A tally is the swarms' data: how many turns each node has taken. Whatever a
@@ -197,6 +198,7 @@ func (tr *roomTrial) running() (nodes []*simapp.Node, witnesses []*witness) {
 
 // TestSwarm runs the ring in a room, on the real stack, under every kind of fault.
 func TestSwarm(t *testing.T) {
+	tier.Long(t)
 	simapp.Swarm(t, "./apps/jitterbug", func(w *sim.World) error {
 		tr := newRoomTrial(w, simapp.Pick(w, 20*time.Millisecond, 200*time.Millisecond))
 		tr.lose = simapp.Pick(w, 0, 0, 2, 10)

@@ -8,10 +8,12 @@ import (
 
 	"github.com/clique-mesh/clique/internal/sim"
 	"github.com/clique-mesh/clique/internal/sim/simapp"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // TestSwarm has voters and clients compete under splits, crashes, power cuts and failing disks.
 func TestSwarm(t *testing.T) {
+	tier.Long(t)
 	simapp.Swarm(t, "./apps/register", func(w *sim.World) error {
 		tr := newTrial(w, simapp.Pick(w, 1, 2, 3, 3, 4, 5, 5, 7))
 		simapp.Weather(w)

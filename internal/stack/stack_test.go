@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/link"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
@@ -114,6 +115,7 @@ func TestMalformedFramesAreCounted(t *testing.T) {
 }
 
 func TestSteadyPathAllocatesLessThanOnceADatagram(t *testing.T) {
+	tier.Long(t)
 	for _, size := range []int{100, 1000} {
 		b, data := newBench(t, 4), make([]byte, size)
 		for range 200 {

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 func TestFollowsInterfacesAndAddresses(t *testing.T) {
@@ -36,6 +38,7 @@ func TestFollowsInterfacesAndAddresses(t *testing.T) {
 }
 
 func TestPollsWhereThereIsNoNotice(t *testing.T) {
+	tier.Long(t)
 	bare(t)
 	a := start(t, Config{IPv4: true, portable: true})
 	a.segments("lo IPv4")
@@ -96,6 +99,7 @@ func TestMoreInterfacesThanOneSocketCanJoin(t *testing.T) {
 
 // Two members share the deaf host, so that neither's leaving alone makes it report the group again.
 func TestRejoinsWhenABridgeForgets(t *testing.T) {
+	tier.Long(t)
 	bare(t, "bridge")
 	sh(t, `ip link add dev br group 7 type bridge mcast_snooping 1 mcast_query_response_interval 10 mcast_startup_query_count 1
 		ip link set dev br up type bridge mcast_querier 1

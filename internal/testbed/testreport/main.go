@@ -1,6 +1,7 @@
 // Command testreport runs the "go test -json" command in its arguments. It prints
 // what plain "go test" would, then each skipped test with its reason, and a count.
-// With CI=true a skipped test is a failure.
+// With CI=true a skipped test is a failure. One that the quick tier leaves to
+// "make test-long" is only counted.
 package main
 
 import (
@@ -14,6 +15,8 @@ import (
 	"os/exec"
 	"slices"
 	"strings"
+
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 func main() {
@@ -36,7 +39,7 @@ func run(args []string) error {
 	if err := cmd.Start(); err != nil {
 		return err
 	}
-	skipped := report(os.Stdout, events)
+	skipped := report(os.Stdout, events, slices.Contains(args, "-short"))
 	if err := cmd.Wait(); err != nil {
 		return err
 	}
@@ -50,8 +53,8 @@ func run(args []string) error {
 type event struct{ Action, Package, Test, Output string }
 
 // report prints the results, and returns the number of skipped tests.
-func report(w io.Writer, events io.Reader) int {
-	var passed, failed int
+func report(w io.Writer, events io.Reader, quick bool) int {
+	var passed, failed, long int
 	var skips []string
 	output := map[string][]string{} // of the tests that are running
 	for r := bufio.NewReader(events); ; {
@@ -80,6 +83,9 @@ func report(w io.Writer, events io.Reader) int {
 			failed++
 			fmt.Fprint(w, strings.Join(output[test], ""))
 			delete(output, test)
+		case e.Action == "skip" && quick && leftOut(output[test]):
+			long++
+			delete(output, test)
 		case e.Action == "skip":
 			skips = append(skips, "SKIPPED "+test+"\n"+strings.Join(output[test], ""))
 			delete(output, test)
@@ -90,6 +96,15 @@ func report(w io.Writer, events io.Reader) int {
 		failed++
 		fmt.Fprintf(w, "UNFINISHED %s\n%s", test, strings.Join(output[test], ""))
 	}
-	fmt.Fprintf(w, "%s%d passed, %d failed, %d skipped\n", strings.Join(skips, ""), passed, failed, len(skips))
+	fmt.Fprintf(w, "%s%d passed, %d failed, %d skipped", strings.Join(skips, ""), passed, failed, len(skips))
+	if long > 0 {
+		fmt.Fprintf(w, ", %d left to make test-long", long)
+	}
+	fmt.Fprintln(w)
 	return len(skips)
+}
+
+// leftOut reports whether a skipped test's last words are those of [tier.Long].
+func leftOut(output []string) bool {
+	return len(output) > 0 && strings.HasSuffix(output[len(output)-1], ": "+tier.Reason+"\n")
 }

@@ -3,6 +3,8 @@ package main
 import (
 	"strings"
 	"testing"
+
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 func TestReport(t *testing.T) {
@@ -28,7 +30,21 @@ SKIPPED p TestB
 1 passed, 2 failed, 1 skipped
 `
 	var got strings.Builder
-	if skipped := report(&got, strings.NewReader(events)); skipped != 1 || got.String() != want {
+	if skipped := report(&got, strings.NewReader(events), false); skipped != 1 || got.String() != want {
 		t.Errorf("%d skipped, and printed:\n%s", skipped, &got)
+	}
+}
+
+func TestOnlyTheQuickTierMayLeaveATestOut(t *testing.T) {
+	const events = `{"Action":"output","Package":"p","Test":"TestA","Output":"    a_test.go:9: ` + tier.Reason + `\n"}
+{"Action":"output","Package":"p","Test":"TestA","Output":"--- SKIP: TestA (0.00s)\n"}
+{"Action":"skip","Package":"p","Test":"TestA"}
+{"Action":"skip","Package":"p","Test":"TestWithoutAReason"}
+`
+	for quick, want := range map[bool]string{true: "1 skipped, 1 left to make test-long\n", false: "2 skipped\n"} {
+		var got strings.Builder
+		if report(&got, strings.NewReader(events), quick); !strings.HasSuffix(got.String(), want) {
+			t.Errorf("with -short=%t:\n%s", quick, &got)
+		}
 	}
 }

@@ -22,6 +22,7 @@ import (
 
 	"github.com/clique-mesh/clique/apps/chat/internal/chattest"
 	"github.com/clique-mesh/clique/internal/testbed/nstest"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 var screenshots = flag.String("screenshots", "", "save pictures of the page in this `directory`")
@@ -114,6 +115,7 @@ func flaky(t *testing.T, link string, asleep *atomic.Bool) string {
 }
 
 func TestPageInChromium(t *testing.T) {
+	tier.Long(t)
 	s, ann, bob := serve(t)
 	var asleep atomic.Bool
 	link := flaky(t, s.Links()[0], &asleep)

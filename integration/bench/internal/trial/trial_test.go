@@ -11,6 +11,7 @@ import (
 	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
 	"github.com/clique-mesh/clique/internal/testbed/nstest"
 	"github.com/clique-mesh/clique/internal/testbed/rig"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 func TestMain(m *testing.M) { nstest.Main(m) }
@@ -30,6 +31,7 @@ func TestUnfairness(t *testing.T) {
 
 // TestTrials keeps the harness working. It judges no speed.
 func TestTrials(t *testing.T) {
+	tier.Long(t)
 	nstest.Require(t, "go", "ip", "nft")
 	kit, err := contestant.NewKit(filepath.Join(t.TempDir(), "kit"))
 	if err != nil {
