@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/link/airtime"
 	"github.com/clique-mesh/clique/internal/link/pace"
 )
 
@@ -30,6 +31,7 @@ const (
 
 // An iface is one interface. It speaks IPv4 unless somebody needs otherwise.
 type iface struct {
+	airtime   *airtime.Chooser
 	name      string
 	segments  [2]uint16        // 0 where it lacks the family
 	asked     [2]time.Duration // until when a neighbour needs the family
@@ -119,7 +121,7 @@ func (c *iface) observe(now, hold time.Duration, f family, m mark, e *familyEvid
 type ifaces []iface
 
 // attach returns the ifaces for segments, keeping what is known of unchanged ones.
-func (cs ifaces) attach(segments []Segment) ifaces {
+func (cs ifaces) attach(segments []Segment, newChooser func(name string) *airtime.Chooser) ifaces {
 	var next ifaces
 	for _, s := range segments {
 		f := ipv4
@@ -131,7 +133,7 @@ func (cs ifaces) attach(segments []Segment) ifaces {
 			i++
 		}
 		if i == len(next) {
-			next = append(next, iface{name: s.Interface, inBoth: firstInBoth})
+			next = append(next, iface{airtime: newChooser(s.Interface), name: s.Interface, inBoth: firstInBoth})
 		}
 		next[i].segments[f] = s.ID
 	}

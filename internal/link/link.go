@@ -1,7 +1,7 @@
 // Package link carries a member's packets to everybody in its room, with no
 // promise of delivery. It wraps and seals them, picks interfaces and address
-// families, drops duplicates, and relays and fans out where multicast does not
-// reach. It is pure: a [Carrier] does the input and output.
+// families, drops duplicates, relays and fans out where multicast does not reach,
+// and uses unicast where that is cheaper. It is pure: a [Carrier] does the input and output.
 package link
 
 import (
@@ -11,6 +11,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/link/airtime"
 	"github.com/clique-mesh/clique/internal/link/gossip"
 	"github.com/clique-mesh/clique/internal/link/mesh"
 	"github.com/clique-mesh/clique/internal/link/pace"
@@ -48,13 +49,14 @@ type Link struct {
 	seeds       []netip.AddrPort
 	attachments uint64 // counts the changes to ifaces
 
-	mesh    *mesh.Mesh
-	gossip  *gossip.Gossip
-	floods  floods
-	peers   peers
-	survey  survey
-	out     outbox
-	scratch []byte // for frames on their way into a datagram
+	mesh      *mesh.Mesh
+	gossip    *gossip.Gossip
+	stopwatch *airtime.Stopwatch
+	floods    floods
+	peers     peers
+	survey    survey
+	out       outbox
+	scratch   []byte // for frames on their way into a datagram
 
 	controlAt time.Duration // until then, unicast has cost too much for the mesh to speak
 
@@ -92,6 +94,7 @@ func New(cfg Config) *Link {
 		}
 		l.box, l.header = box, sealedHeaderSize
 	}
+	l.stopwatch = airtime.NewStopwatch(l.unicast)
 	l.renew(0)
 	return l
 }
@@ -126,7 +129,7 @@ func (l *Link) SetID(id uint32) { l.wireID = id }
 
 // Attach takes the carrier's present state.
 func (l *Link) Attach(now time.Duration, a Attachment) {
-	l.ifaces = l.ifaces.attach(a.Segments)
+	l.ifaces = l.ifaces.attach(a.Segments, l.newChooser)
 	l.seeds = append(l.seeds[:0], a.Peers...)
 	l.attachments++
 	l.gossip.SetSeeds(now, l.seeds)
@@ -143,6 +146,7 @@ func (l *Link) Tick(now time.Duration) {
 	if now >= l.gossip.Deadline() {
 		l.gossip.Tick(now)
 	}
+	l.tickAirtime(now)
 	if now < l.mesh.Deadline() {
 		return
 	}
@@ -158,7 +162,7 @@ func (l *Link) Tick(now time.Duration) {
 
 // Deadline is when Tick is next needed, or math.MaxInt64.
 func (l *Link) Deadline() time.Duration {
-	return min(l.survey.due, l.floods.due, l.gossip.Deadline(), max(l.mesh.Deadline(), l.controlAt))
+	return min(l.survey.due, l.floods.due, l.gossip.Deadline(), l.airtimeDeadline(), max(l.mesh.Deadline(), l.controlAt))
 }
 
 // Drain returns the datagrams to write, each path's together and in order.

@@ -37,9 +37,8 @@ type peer struct {
 	family             familyEvidence
 	echo               echo
 
-	ref      mesh.Ref
-	children []uint32 // who relies on us for its packets
-	route    route
+	ref   mesh.Ref
+	route route
 
 	own window
 	hop *window // nil until it sends one

@@ -17,7 +17,7 @@ func (l *Link) Receive(now time.Duration, d Datagram) (packet []byte, origin uin
 	}
 	sender := l.peers.get(from.node)
 	sender.observer = l.cfg.Observer || f.mark() == markObserver
-	if !l.admit(now, sender, &c, from.seq, f.mark(), &d.Path) {
+	if !l.admit(now, sender, &c, from.seq, f.mark(), &d) {
 		return nil, 0, false
 	}
 	if len(c.frames) > 0 {
@@ -132,8 +132,8 @@ func (l *Link) isNew(now time.Duration, p *peer, w *window, seq uint32) bool {
 }
 
 // admit reports whether a datagram from p is new, and learns from its path.
-func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark, path *Path) (fresh bool) {
-	w := &p.own
+func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark, d *Datagram) (fresh bool) {
+	path, w := &d.Path, &p.own
 	if c.kind == kindHop {
 		if p.hop == nil {
 			p.hop = new(window)
@@ -144,7 +144,7 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 	if fresh = l.isNew(now, p, w, seq); !fresh && seq <= w.past.at {
 		return false
 	}
-	forAll := c.kind == kindOwn || c.hasPacket // else it is frames for one address, which are never multicast
+	forAll := c.kind == kindOwn || c.hasPacket // else it is frames for one address, which say nothing of who hears whom
 	// A relayed copy may have come first, so a duplicate can still be news of the link.
 	if c.kind == kindOwn && now-w.moved < l.cfg.FailAfter/4 && p.count(seq) || fresh {
 		p.heard, p.addr = now, path.Addr
@@ -156,8 +156,12 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 	if now-p.heard < l.cfg.FailAfter/4 {
 		if path.Segment == 0 {
 			p.unicast = now
+			if i, _ := l.ifaces.find(p.segment); i >= 0 && forAll {
+				l.ifaces[i].airtime.HeardCopy(len(d.Data))
+			}
 		} else if i, family := l.ifaces.find(path.Segment); i >= 0 && forAll {
 			p.multicast, p.segment = now, path.Segment
+			l.ifaces[i].airtime.Heard(now, p.node, path.Addr, len(d.Data))
 			if !p.observer {
 				l.ifaces[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)
 			}
@@ -193,6 +197,10 @@ func (l *Link) receiveFrames(now time.Duration, p *peer, path *Path, c *content)
 		case !ok:
 		case k == frame.Probe || k == frame.Echo:
 			ok = l.receiveEcho(now, p, path.Addr, k, body)
+		case k == frame.Train:
+			ok = l.receiveTrain(now, path.Addr, body)
+		case k == frame.Timing:
+			ok = l.receiveTiming(now, p, body)
 		case k.Mesh() && c.kind == kindOwn:
 			ok, knowsUs = l.mesh.Handle(now, p.ref, k, body)
 		case k.Gossip() && path.Segment == 0:

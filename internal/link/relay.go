@@ -11,7 +11,7 @@ import (
 type route struct {
 	generation uint64 // of the mesh, the targets and the ifaces together
 	until      time.Duration
-	needed     bool
+	children   []uint32 // who relies on us for them
 	ifaces     []int
 	targets    []int // indexes into the gossip's targets
 }
@@ -21,11 +21,12 @@ func (l *Link) relay(now time.Duration, c *content, origin, sender *peer) {
 	if l.mesh.Relaying() {
 		r := l.route(now, origin)
 		switch {
-		case r.needed && c.flood:
+		case len(r.children) == 0:
+		case c.flood:
 			l.mesh.Relayed(now, true)
 			l.forward(now, c, nil)
 			return
-		case r.needed:
+		default:
 			l.mesh.Relayed(now, len(r.ifaces) == len(l.ifaces) && len(r.targets) == len(l.gossip.Targets()))
 			l.forward(now, c, r)
 			return
@@ -39,15 +40,15 @@ func (l *Link) relay(now time.Duration, c *content, origin, sender *peer) {
 func (l *Link) route(now time.Duration, origin *peer) *route {
 	r := &origin.route
 	generation := l.mesh.Generation() + l.gossip.Generation() + l.attachments
-	if r.generation == generation && (!r.needed || now < r.until) {
+	if r.generation == generation && (len(r.children) == 0 || now < r.until) {
 		return r
 	}
 	if r.generation != generation {
-		origin.children = l.mesh.Children(origin.children[:0], origin.node)
+		r.children = l.mesh.Children(r.children[:0], origin.node)
 	}
 	// A child can move to another interface without the topology changing.
-	*r = route{generation, now + l.cfg.FailAfter/4, len(origin.children) > 0, r.ifaces[:0], r.targets[:0]}
-	for _, child := range origin.children {
+	*r = route{generation, now + l.cfg.FailAfter/4, r.children, r.ifaces[:0], r.targets[:0]}
+	for _, child := range r.children {
 		l.reach(now, r, child)
 	}
 	slices.Sort(r.ifaces)
@@ -91,7 +92,7 @@ func (l *Link) forward(now time.Duration, c *content, r *route) {
 		return
 	}
 	for _, i := range r.ifaces {
-		l.multicast(now, &p, i, false)
+		l.emit(now, &p, i, false, r.children)
 	}
 	for _, i := range r.targets {
 		l.toTarget(&p, i)

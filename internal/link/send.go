@@ -62,7 +62,7 @@ func (l *Link) broadcast(now time.Duration, c *content, both bool) {
 	both = both || l.cfg.Observer
 	for i := range l.ifaces {
 		iface := &l.ifaces[i]
-		l.multicast(now, &p, i, both || iface.dual() && !l.full(c.packet) && iface.tryBoth(now, l.cfg.Rand))
+		l.emit(now, &p, i, both || iface.dual() && !l.full(c.packet) && iface.tryBoth(now, l.cfg.Rand), nil)
 	}
 	l.fanOut(&p)
 }

@@ -4,6 +4,7 @@ package link
 type Stats struct {
 	Sent, SentBytes, Received, ReceivedBytes uint64
 	Relayed                                  uint64 // packets passed on for others
+	Copies                                   uint64 // datagrams sent by unicast because that was cheaper
 	Control                                  uint64 // datagrams made for the link's own frames
 	Drops                                    map[string]uint64
 }

@@ -23,6 +23,8 @@ type Network struct {
 	Late      time.Duration // the most that a duplicate trails by
 	Beacon    time.Duration // multicast is held until the next multiple of this
 	Rate      int           // bits a second of one channel that all share; 0 is unlimited
+	// UnicastRate, if set, is the speed of unicast on that channel, as on Wi-Fi. Rate is then multicast's.
+	UnicastRate int
 
 	// Range says who hears whom at all. With nil, everybody does.
 	Range func(from, to *Host) bool
@@ -32,7 +34,9 @@ type Network struct {
 
 	Frames, Bytes int // sent so far, with FrameOverhead
 
-	busyUntil time.Duration
+	Airtime time.Duration // that they have taken
+
+	busyUntil, released time.Duration
 }
 
 // channelQueue is how long a datagram may wait for the shared channel.
@@ -120,22 +124,24 @@ func (w *World) transmit(from *Member, out link.Datagram, kinds uint32) {
 	n := &w.Net
 	d := &Datagram{link.Datagram{Data: slices.Clone(out.Data), Path: out.Path}, from, w.now, kinds}
 	d.Path.Addr = from.Host.Addr
-	at, size := w.now, len(d.Data)+FrameOverhead
+	at, size, multicast := w.now, len(d.Data)+FrameOverhead, out.Path.Segment != 0
+	airtime := n.airtime(size, multicast)
 	if n.Rate > 0 {
 		if at = max(at, n.busyUntil); at > w.now+channelQueue {
 			return
 		}
-		at += time.Duration(size) * 8 * time.Second / time.Duration(n.Rate)
+		at += airtime
 		n.busyUntil = at
 	}
 	n.Frames++
 	n.Bytes += size
+	n.Airtime += airtime
 	if n.Watch != nil {
 		n.Watch(d)
 	}
-	multicast := out.Path.Segment != 0
 	if multicast && n.Beacon > 0 {
-		at += n.Beacon - at%n.Beacon
+		at = max(at+n.Beacon-at%n.Beacon, n.released+airtime) // what was held goes out one by one
+		n.released = at
 	}
 	if multicast && from.Host.NoMulticast || w.chance(from.Host.OutLoss) {
 		return
@@ -150,6 +156,17 @@ func (w *World) transmit(from *Member, out link.Datagram, kinds uint32) {
 			w.After(at-w.now+n.Delay+w.Upto(n.Jitter+n.Late), func() { h.member.receive(d) })
 		}
 	}
+}
+
+func (n *Network) airtime(size int, multicast bool) time.Duration {
+	rate := n.Rate
+	if rate == 0 {
+		return 0
+	}
+	if !multicast && n.UnicastRate > 0 {
+		rate = n.UnicastRate
+	}
+	return time.Duration(size) * 8 * time.Second / time.Duration(rate)
 }
 
 func (w *World) loses(d *Datagram, h *Host) bool {

@@ -24,6 +24,9 @@ const (
 	Ask   Kind = 0x22 // gossip: ping this node for me
 	Vouch Kind = 0x23 // gossip: it answered
 	State Kind = 0x24 // gossip: entries of the add and remove set
+
+	Train  Kind = 0x30 // airtime: one of several datagrams sent back to back
+	Timing Kind = 0x31 // airtime: how far apart they arrived
 )
 
 // Overhead is the most that a frame adds to a body that fits a datagram.

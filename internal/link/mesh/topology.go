@@ -160,6 +160,20 @@ func (m *Mesh) Children(ids []uint32, origin uint32) []uint32 {
 	return m.topology.graph.children(ids, origin, m.cfg.Self)
 }
 
+// HeardOneWay reports whether the topology has a node that hears us and that we do not hear.
+func (m *Mesh) HeardOneWay() bool {
+	if !m.relaying {
+		return false
+	}
+	g := &m.topology.graph
+	for v := range g.heard[g.vertex[m.cfg.Self]].all() {
+		if n := m.byID[g.ids[v]]; n == nil || !n.neighbour {
+			return true
+		}
+	}
+	return false
+}
+
 // Volunteer decides whether to pass on a flood packet, heard from a node, that
 // Children does not oblige us to. If so it says how long to wait first, in
 // case enough others do.
