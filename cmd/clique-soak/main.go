@@ -98,6 +98,7 @@ Exit status: 0 no violation, 1 a violation, 2 wrong usage, 3 it could not run,
 	f.StringVar(&cfg.Topology, "topology", "full", "the `SHAPE` of who hears whom: full, chain or grid")
 	f.Float64Var(&cfg.Loss, "loss", 0, "lose this `PERCENT` of frames at each receiver")
 	f.StringVar(&cfg.Bandwidth, "bandwidth", "", "share one channel of this `SPEED`, such as 6mbit")
+	f.StringVar(&cfg.UnicastBandwidth, "unicast-bandwidth", "", "send unicast on that channel at this `SPEED`, as Wi-Fi does")
 	f.DurationVar(&cfg.Delay, "delay", 0, "hold every frame for `DURATION`")
 	f.BoolVar(&cfg.IPv6, "ipv6", false, "give hosts only an IPv6 link-local address, in place of IPv4")
 	f.BoolVar(&cfg.Unicast, "unicast", false, "block multicast, and give each member one --peer")

@@ -22,7 +22,7 @@ const goldenFile = "testdata/datagrams.txt"
 var frameNames = map[frame.Kind]string{
 	frame.Probe: "probe", frame.Echo: "echo", frame.Hello: "hello", frame.NeighbourList: "neighbour-list", frame.Solicitation: "solicitation",
 	frame.Report: "report", frame.Index: "index", frame.Ping: "ping", frame.Ack: "ack", frame.Ask: "ask",
-	frame.Vouch: "vouch", frame.State: "state",
+	frame.Vouch: "vouch", frame.State: "state", frame.Train: "train", frame.Timing: "timing",
 }
 
 // fixedSamples returns the datagrams that depend on no timer, so that the
@@ -69,6 +69,12 @@ func frameSamples(t testing.TB) map[string][]byte {
 	n.loss = 0
 	n.hosts[0].Probe(n.now)
 	n.run(5 * second)
+	n.hears = nil
+	n.run(10 * second)
+	for range 100 { // busy enough to measure
+		n.send(n.hosts[0], 1000, false)
+		n.run(10 * ms)
+	}
 	return samples
 }
 

@@ -25,6 +25,7 @@ const (
 	Paused
 	IDCollision
 	Chunked
+	UnicastCopies
 	MessageRestarted
 	ParityDecoded
 	TurnAfterCut
@@ -36,7 +37,8 @@ var names = [count]string{
 	"round abandoned", "failure during JOIN", "candidate vanished", "merge of several views", "cut fetched",
 	"repair for a departed member", "INSTALL repeated", "install on evidence", "told of own exclusion",
 	"slow reader stepped out", "lagging member stepped out", "pause noticed", "id collision",
-	"control frame in chunks", "message sent again after a cut", "parity decoded", "total order decided at a cut",
+	"control frame in chunks", "unicast in place of multicast",
+	"message sent again after a cut", "parity decoded", "total order decided at a cut",
 }
 
 func (m Mark) String() string { return names[m] }

@@ -239,3 +239,18 @@ func (p *plan) provokeViewChange() {
 		p.later(p.length(), m.Leave)
 	}
 }
+
+// blockUnicast is a firewall that lets in only multicast.
+func blockUnicast(p *plan) {
+	h := p.victim().Host
+	p.Logf("%s blocks unicast", h.Name)
+	p.Net.Drop = func(d *Datagram, to *Member) bool { return d.Path.Segment == 0 && to.Host == h }
+	p.later(p.length(), func() { p.Net.Drop = nil })
+}
+
+func changeUnicastRate(p *plan) {
+	was := p.Net.UnicastRate
+	p.Net.UnicastRate = p.Net.Rate * pick(p.World, 1, 2, 20)
+	p.Logf("unicast goes at %d bit/s", p.Net.UnicastRate)
+	p.After(p.length(), func() { p.Net.UnicastRate = max(was, p.Net.UnicastRate) })
+}

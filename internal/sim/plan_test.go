@@ -113,6 +113,9 @@ func newPlan(w *World) *plan {
 	if w.chance(0.12) {
 		p.arrange()
 	}
+	if w.Seed%10 == 5 && size <= 8 {
+		p.useTwoRates()
+	}
 	if collide { // neither hears the other's claim
 		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.Has(wire.KindWhoisRequest) || d.Has(wire.KindWhoisReply) }
 	}
@@ -141,6 +144,25 @@ func (p *plan) arrange() {
 		dx, dy := from.index%width-to.index%width, from.index/width-to.index/width
 		return dx*dx+dy*dy == 1
 	}
+}
+
+// useTwoRates makes the channel Wi-Fi's, and busy enough for the links to measure it.
+func (p *plan) useTwoRates() {
+	p.Net.Rate, p.Net.UnicastRate = pick(p.World, 2_000_000, 6_000_000), pick(p.World, 30_000_000, 100_000_000)
+	if p.hops > 1 {
+		p.Net.Rate = 6_000_000
+	}
+	p.Net.Jitter = min(p.Net.Jitter, ms)
+	p.faults = append(p.faults, blockUnicast, changeUnicastRate)
+	sender := pick(p.World, p.hosts...)
+	var stream func()
+	stream = func() {
+		if m := sender.member; m != nil && !m.Stopped() && !m.leaving && m.Waiting() == 0 {
+			m.Send(20_000, Options{})
+		}
+		p.later(200*ms, stream)
+	}
+	p.later(0, stream)
 }
 
 func (p *plan) start(h *Host) *Member {

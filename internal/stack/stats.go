@@ -48,4 +48,7 @@ func (s *Stack) Stats() Stats {
 func (s *Stack) FramesSent() *wire.Tally { return &s.sent }
 
 // Marks counts the rare branches that have run.
-func (s *Stack) Marks() *mark.Counts { return &s.marks }
+func (s *Stack) Marks() *mark.Counts {
+	s.marks[mark.UnicastCopies] = s.link.Stats().Copies
+	return &s.marks
+}

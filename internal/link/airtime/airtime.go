@@ -158,8 +158,5 @@ func (c *Chooser) Choose(now time.Duration, size int) (copies []Neighbour, multi
 	return copies, multicast
 }
 
-// Copying reports whether packets go by unicast just now.
-func (c *Chooser) Copying() bool { return c.state == copying }
-
 // Deadline is when Tick is next needed.
 func (c *Chooser) Deadline() time.Duration { return c.reviewAt }

@@ -17,12 +17,12 @@ const (
 )
 
 // buildChannel sends what enters any port through one device. That is an ifb,
-// which hands a frame back to its port, or for a delay a tap, which hands it to
-// this process. Neither needs netem, which many kernels lack.
+// which hands a frame back to its port, or for a delay or two rates a tap, which
+// hands it to this process. Neither needs netem, which many kernels lack.
 func (r *Rig) buildChannel() error {
 	var err error
 	switch {
-	case r.cfg.Delay > 0:
+	case r.cfg.held():
 		err = r.buildDelayLine()
 	case r.cfg.Rate > 0:
 		err = r.hub.batch("ip", "link add "+channelDevice+" up type ifb\n")
@@ -33,7 +33,7 @@ func (r *Rig) buildChannel() error {
 		return err
 	}
 	var script strings.Builder
-	if r.cfg.Rate > 0 {
+	if r.cfg.Rate > 0 && r.cfg.UnicastRate == 0 {
 		burst := max(2*1514, r.cfg.Rate/8/250) // two frames, or a tick of a coarse timer
 		fmt.Fprintf(&script, "qdisc add dev %s root tbf rate %dbit burst %d latency %dms\n",
 			channelDevice, r.cfg.Rate, burst, channelQueue.Milliseconds())
@@ -52,7 +52,7 @@ func (r *Rig) buildDelayLine() error {
 	if err != nil {
 		return err
 	}
-	r.delay = newDelayLine(tap, r.cfg.Delay)
+	r.delay = newDelayLine(tap, r.cfg)
 	if err := r.hub.batch("ip", "link set "+channelDevice+" up master br0 txqueuelen 10000\n"); err != nil {
 		return err
 	}
@@ -77,26 +77,45 @@ type delayed struct {
 	due   time.Time
 }
 
-func newDelayLine(tap *os.File, delay time.Duration) *delayLine {
+func newDelayLine(tap *os.File, cfg Config) *delayLine {
 	d := &delayLine{tap, make(chan delayed, maxDelayed), make(chan struct{})}
-	go d.read(delay)
+	go d.read(cfg)
 	go d.write()
 	return d
 }
 
-func (d *delayLine) read(delay time.Duration) {
+func (d *delayLine) read(cfg Config) {
 	defer close(d.closed)
 	buf := make([]byte, 1<<16)
+	var busyUntil time.Time
 	for {
 		n, err := d.tap.Read(buf)
 		if err != nil {
 			return
 		}
+		at := time.Now()
+		if cfg.UnicastRate > 0 {
+			wait := max(busyUntil.Sub(at), 0)
+			if wait > channelQueue {
+				continue
+			}
+			at = at.Add(wait + cfg.airtime(buf[:n]))
+			busyUntil = at
+		}
 		select {
-		case d.frames <- delayed{append([]byte(nil), buf[:n]...), time.Now().Add(delay)}:
+		case d.frames <- delayed{append([]byte(nil), buf[:n]...), at.Add(cfg.Delay)}:
 		default: // a full line loses frames, as a full queue does
 		}
 	}
+}
+
+// airtime is how long an Ethernet frame takes on a channel with two rates.
+func (c Config) airtime(frame []byte) time.Duration {
+	rate := c.UnicastRate
+	if frame[0]&1 != 0 { // a group address
+		rate = c.Rate
+	}
+	return time.Duration(len(frame)) * 8 * time.Second / time.Duration(rate)
 }
 
 func (d *delayLine) write() {

@@ -88,7 +88,7 @@ func (r *Rig) change(edit func(*faults)) error {
 func (r *Rig) filter() error {
 	var rules []string
 	// A delayed frame enters the bridge by another port than its sender's, and must not go back.
-	if r.cfg.Topology != Full || len(r.faults.cut) > 0 || r.cfg.Delay > 0 {
+	if r.cfg.Topology != Full || len(r.faults.cut) > 0 || r.cfg.held() {
 		rules = append(rules, r.reachRule())
 	}
 	var impair []string

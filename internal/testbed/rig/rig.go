@@ -45,17 +45,25 @@ type Config struct {
 	SingleFrames bool
 	// Rate is the speed, in bits a second, of one channel that all senders share.
 	Rate int
+	// UnicastRate, if set, is the speed of unicast on that channel, as on Wi-Fi. Rate
+	// is then multicast's. Frames pass through this process, as for Delay.
+	UnicastRate int
 	// Delay holds every frame for that long, in this process. It is good for some
 	// tens of thousands of frames a second.
 	Delay time.Duration
 }
 
+// held reports whether frames pass through a delay line.
+func (c Config) held() bool { return c.Delay > 0 || c.UnicastRate > 0 }
+
 func (c Config) validate() error {
 	switch {
 	case c.Hosts < 1 || c.Hosts > MaxHosts:
 		return fmt.Errorf("a rig has 1 to %d hosts, not %d", MaxHosts, c.Hosts)
-	case c.Rate < 0 || c.Delay < 0:
+	case c.Rate < 0 || c.UnicastRate < 0 || c.Delay < 0:
 		return errors.New("rate and delay cannot be negative")
+	case c.UnicastRate > 0 && c.Rate == 0:
+		return errors.New("a rate for unicast needs one for multicast")
 	}
 	return validLoss(c.Loss)
 }

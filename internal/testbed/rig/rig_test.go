@@ -164,6 +164,23 @@ func TestSlowChannelIsShared(t *testing.T) {
 	}
 }
 
+func TestTwoRatesShareOneChannel(t *testing.T) {
+	r := build(t, Config{Hosts: 3, Rate: 1e5, UnicastRate: 1e6})
+	// Only the least time can be demanded of a machine that may be busy.
+	for to, least := range map[netip.AddrPort]time.Duration{
+		r.all: 100 * time.Millisecond, netip.AddrPortFrom(r.Hosts[1].Addr(), testPort): 10 * time.Millisecond,
+	} {
+		start := time.Now()
+		r.send(0, to, 1208)
+		if from := r.hear(1, 5*time.Second); from != 0 || time.Since(start) < least {
+			t.Errorf("to %v: heard host %d after %v", to, from, time.Since(start))
+		}
+	}
+	if got := r.cfg.airtime(make([]byte, 1250)); got != 10*time.Millisecond {
+		t.Errorf("a unicast frame takes %v", got)
+	}
+}
+
 func TestDelay(t *testing.T) {
 	const delay = 80 * time.Millisecond
 	r := build(t, Config{Hosts: 3, Delay: delay})

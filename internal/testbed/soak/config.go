@@ -23,12 +23,13 @@ type Config struct {
 	Faults   []string
 	Settle   time.Duration
 
-	Topology  string
-	IPv6      bool
-	Loss      float64
-	Bandwidth string
-	Delay     time.Duration
-	Unicast   bool
+	Topology         string
+	IPv6             bool
+	Loss             float64
+	Bandwidth        string
+	UnicastBandwidth string
+	Delay            time.Duration
+	Unicast          bool
 
 	Private bool
 	Order   string
@@ -48,7 +49,8 @@ var topologies = map[string]rig.Topology{"full": rig.Full, "chain": rig.Chain, "
 func (c *Config) Validate() error {
 	_, knownTopology := topologies[c.Topology]
 	_, faultsErr := parseFaults(c.Faults)
-	_, bandwidthErr := parseBandwidth(c.Bandwidth)
+	_, bandwidthErr := parseBandwidth("--bandwidth", c.Bandwidth)
+	_, unicastErr := parseBandwidth("--unicast-bandwidth", c.UnicastBandwidth)
 	switch {
 	case c.Nodes < 2 || c.Nodes > clique.MaxMembers:
 		return fmt.Errorf("--nodes must be from 2 to %d, not %d", clique.MaxMembers, c.Nodes)
@@ -60,6 +62,8 @@ func (c *Config) Validate() error {
 		return fmt.Errorf("--topology must be full, chain or grid, not %q", c.Topology)
 	case c.Unicast && c.Topology != "full":
 		return errors.New("--unicast needs --topology full, where every address can be reached")
+	case c.UnicastBandwidth != "" && c.Bandwidth == "":
+		return errors.New("--unicast-bandwidth needs --bandwidth, which is then the speed of multicast")
 	case !(c.Loss >= 0 && c.Loss < 100):
 		return fmt.Errorf("--loss is a percentage from 0 to below 100, not %v", c.Loss)
 	case c.Delay < 0 || c.Delay > time.Second:
@@ -71,15 +75,16 @@ func (c *Config) Validate() error {
 	case c.Size < check.MinPayload || max(c.Size, c.MaxSize) > clique.MaxMessageSize:
 		return fmt.Errorf("--size and --max-size must be from %d to %d", check.MinPayload, clique.MaxMessageSize)
 	}
-	return errors.Join(faultsErr, bandwidthErr)
+	return errors.Join(faultsErr, bandwidthErr, unicastErr)
 }
 
 // network is for a valid Config.
 func (c *Config) network() rig.Config {
-	bandwidth, _ := parseBandwidth(c.Bandwidth)
+	bandwidth, _ := parseBandwidth("", c.Bandwidth)
+	unicast, _ := parseBandwidth("", c.UnicastBandwidth)
 	network := rig.Config{
 		Hosts: c.Nodes, Topology: topologies[c.Topology], SingleFrames: true,
-		Loss: c.Loss, Rate: bandwidth, Delay: c.Delay,
+		Loss: c.Loss, Rate: bandwidth, UnicastRate: unicast, Delay: c.Delay,
 	}
 	if c.IPv6 {
 		network.Family = rig.IPv6
@@ -97,6 +102,7 @@ func (c *Config) Command() string {
 		}
 	}
 	add(c.Bandwidth != "", "bandwidth "+c.Bandwidth)
+	add(c.UnicastBandwidth != "", "unicast-bandwidth "+c.UnicastBandwidth)
 	add(c.Delay > 0, "delay "+c.Delay.String())
 	add(c.Order != "causal", "order "+c.Order)
 	add(c.IPv6, "ipv6")
@@ -106,7 +112,7 @@ func (c *Config) Command() string {
 }
 
 // parseBandwidth returns bits a second, or 0 for no limit.
-func parseBandwidth(text string) (int, error) {
+func parseBandwidth(flag, text string) (int, error) {
 	if text == "" {
 		return 0, nil
 	}
@@ -116,5 +122,5 @@ func parseBandwidth(text string) (int, error) {
 			return int(n * scale), nil
 		}
 	}
-	return 0, fmt.Errorf("--bandwidth must be from 10kbit to 2gbit, such as 6mbit, not %q", text)
+	return 0, fmt.Errorf("%s must be from 10kbit to 2gbit, such as 6mbit, not %q", flag, text)
 }
