@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	maxNodes     = 1024 // entries on the list, and entries that wait to be added
+	maxNodes     = 1024 // entries on the list; newcomers and spares likewise
 	maxThreshold = 10
 	// aliveThreshold caps the penalty of a node that has just been heard. One that has
 	// come back need not sit out 1,023 laps, and one behind a firewall still costs little.
@@ -21,15 +21,21 @@ type node struct {
 	addr netip.AddrPort
 }
 
+func (n node) sameHost(other node) bool { return n.host == other.host }
+
 // A penalty keeps a node that failed out of 2^threshold - 1 passes.
 type penalty struct{ threshold, count int }
 
 // A nodeList is the ring as one node knows it. The entries travel with the
-// token; the newcomers and the penalties are the node's own.
+// token; the rest is the node's own.
+//
+// We give a host one entry. An implementation that keeps only one would never
+// agree with the hash of a list that had more, and be sent it on every pass.
 type nodeList struct {
 	entries   []node
+	spares    []node // further addresses of listed hosts, for when the entry's is out of our reach
 	newcomers []node
-	penalties map[node]penalty // only of entries
+	penalties map[node]penalty // only of entries and spares
 }
 
 func newNodeList() nodeList { return nodeList{penalties: map[node]penalty{}} }
@@ -39,15 +45,27 @@ func (l *nodeList) remember(n node) {
 	if p := l.penalties[n]; p.threshold > aliveThreshold {
 		l.penalties[n] = penalty{aliveThreshold, p.count}
 	}
-	if len(l.newcomers) < maxNodes && !slices.Contains(l.newcomers, n) && !slices.Contains(l.entries, n) {
+	if len(l.newcomers) < maxNodes && !slices.Contains(l.newcomers, n) && !l.knows(n) {
 		l.newcomers = append(l.newcomers, n)
 	}
 }
 
-// admit adds the newcomers, as only a leader may.
+func (l *nodeList) knows(n node) bool {
+	return slices.Contains(l.entries, n) || slices.Contains(l.spares, n)
+}
+
+// admit adds the newcomers, as only a leader may. IPv4 goes first, because an
+// entry cannot say which link a link-local IPv6 address is on.
 func (l *nodeList) admit() {
+	slices.SortStableFunc(l.newcomers, func(a, b node) int { return cmp.Compare(a.addr.Addr().BitLen(), b.addr.Addr().BitLen()) })
 	for _, n := range l.newcomers {
-		if !slices.Contains(l.entries, n) && (len(l.entries) < maxNodes || l.evict()) {
+		switch {
+		case l.knows(n):
+		case slices.ContainsFunc(l.entries, n.sameHost):
+			if len(l.spares) < maxNodes {
+				l.spares = append(l.spares, n)
+			}
+		case len(l.entries) < maxNodes || l.evict():
 			l.entries = append(l.entries, n)
 		}
 	}
@@ -62,19 +80,20 @@ func (l *nodeList) evict() bool {
 	if l.penalties[worst].threshold == 0 {
 		return false
 	}
-	delete(l.penalties, worst)
-	l.entries = slices.DeleteFunc(slices.Clone(l.entries), func(n node) bool { return n == worst })
+	l.entries = slices.DeleteFunc(slices.Clone(l.entries), worst.sameHost)
+	l.spares = slices.DeleteFunc(l.spares, worst.sameHost)
+	maps.DeleteFunc(l.penalties, func(n node, _ penalty) bool { return n.sameHost(worst) })
 	return true
 }
 
-// adopt takes the list that came with a token. Working nodes that it lacks,
-// those of the other side of a merge, become newcomers.
+// adopt takes the list that came with a token, as it is. Working addresses that
+// it lacks, such as those of the other side of a merge, become newcomers.
 func (l *nodeList) adopt(entries []node) {
-	former := l.entries
-	l.entries = slices.Clip(entries)
-	if slices.Equal(former, entries) {
+	if slices.Equal(l.entries, entries) {
 		return
 	}
+	former := slices.Concat(l.entries, l.spares)
+	l.entries, l.spares = slices.Clip(entries), nil
 	for _, n := range former {
 		if l.penalties[n].threshold == 0 {
 			l.remember(n)
@@ -94,13 +113,13 @@ func (l *nodeList) places() map[int32]int {
 	return places
 }
 
-// after lists the other hosts' entries, once round the ring from self. A host's
+// after lists the other hosts' addresses, once round the ring from self. A host's
 // addresses stand together, or the token could circle between two of them and
 // miss the hosts beyond.
 func (l *nodeList) after(self int32) []node {
 	places := l.places()
 	distance := func(n node) int { return (places[n.host] - places[self] + len(places)) % len(places) }
-	others := slices.DeleteFunc(slices.Clone(l.entries), func(n node) bool { return n.host == self })
+	others := slices.DeleteFunc(slices.Concat(l.entries, l.spares), func(n node) bool { return n.host == self })
 	slices.SortStableFunc(others, func(a, b node) int { return cmp.Compare(distance(a), distance(b)) })
 	return others
 }

@@ -39,6 +39,27 @@ func TestCandidatesGoHostByHost(t *testing.T) {
 	}
 }
 
+func TestAHostIsListedOnce(t *testing.T) {
+	v4, v6 := node{2, netip.MustParseAddrPort("192.0.2.2:7")}, node{2, netip.MustParseAddrPort("[fe80::2]:7")}
+	l := newNodeList()
+	check := func(when string, entries, tried []node) {
+		t.Helper()
+		for _, n := range []node{entry(1, 1), v6, v4} {
+			l.remember(n)
+		}
+		if l.admit(); !slices.Equal(l.entries, entries) || !slices.Equal(l.after(1), tried) {
+			t.Errorf("%s: lists %v and tries %v", when, l.entries, l.after(1))
+		}
+	}
+	check("at first", []node{entry(1, 1), v4}, []node{v4, v6})
+	check("heard again", []node{entry(1, 1), v4}, []node{v4, v6})
+	// A list that we changed would be sent back and forth for ever.
+	for _, theirs := range [][]node{{v6, entry(1, 1)}, {v6, entry(1, 1), v4}} {
+		l.adopt(theirs)
+		check("given another's list", theirs, []node{v6, v4})
+	}
+}
+
 func TestAdoptedListKeepsOurSide(t *testing.T) {
 	l := newNodeList()
 	l.entries = []node{entry(1, 1), entry(2, 1)}

@@ -17,6 +17,7 @@ type lan struct {
 	loss     float64
 	stations []*station
 	ends     map[stream]*end
+	lists    int // TP4s sent
 }
 
 // A station is one node on the lan.
@@ -40,10 +41,15 @@ type end struct {
 
 func newLAN(w *sim.World) *lan { return &lan{trial: trial{w: w}, ends: map[stream]*end{}} }
 
-func (l *lan) start() *station {
+func (l *lan) start() *station { return l.startWith(true, l.w.Rand.IntN(2) == 0) }
+
+func (l *lan) startWith(ipv4, ipv6 bool) *station {
 	i := byte(len(l.stations) + 1)
-	s := &station{lan: l, born: l.w.Now(), addrs: []netip.Addr{netip.AddrFrom4([4]byte{192, 0, 2, i})}}
-	if l.w.Rand.IntN(2) == 0 {
+	s := &station{lan: l, born: l.w.Now()}
+	if ipv4 {
+		s.addrs = append(s.addrs, netip.AddrFrom4([4]byte{192, 0, 2, i}))
+	}
+	if ipv6 {
 		s.addrs = append(s.addrs, netip.AddrFrom16([16]byte{0: 0xfe, 1: 0x80, 15: i}))
 	}
 	var cfg Config
@@ -90,7 +96,20 @@ func (l *lan) overTheWire(m message) message {
 	return m
 }
 
+// source is the station's address in the family of peer, if it has one.
+func (s *station) source(peer netip.Addr) (netip.Addr, bool) {
+	for _, a := range s.addrs {
+		if a.Is4() == peer.Is4() {
+			return a, true
+		}
+	}
+	return netip.Addr{}, false
+}
+
 func (s *station) datagram(from netip.Addr, to *station, m message) {
+	if _, hears := to.source(from); !hears {
+		return
+	}
 	if l := s.lan; to == s || to.side == s.side && l.w.Rand.Float64() >= l.loss {
 		l.w.After(l.delay(), func() {
 			to.input(func(time.Duration) { to.node.hear(netip.AddrPortFrom(from, 1), l.overTheWire(m)) })
@@ -116,10 +135,15 @@ func (l *lan) at(a netip.AddrPort) *station {
 
 func (s *station) reply(to netip.AddrPort, m message) {
 	s.said = append(s.said, m)
-	s.datagram(s.addrs[0], s.lan.at(to), m)
+	if from, ok := s.source(to.Addr()); ok {
+		s.datagram(from, s.lan.at(to), m)
+	}
 }
 
 func (s *station) open(to netip.AddrPort) stream {
+	if _, ok := s.source(to.Addr()); !ok {
+		return 0
+	}
 	id := stream(len(s.lan.ends) + 2)
 	s.lan.ends[id], s.lan.ends[id^1] = &end{at: s}, &end{at: s.lan.at(to)}
 	return id
@@ -135,6 +159,9 @@ func (s *station) transmit(id stream, f func(peer *subnet, now time.Duration)) {
 }
 
 func (s *station) send(id stream, m message) {
+	if m.kind == tp4 {
+		s.lan.lists++
+	}
 	s.transmit(id, func(peer *subnet, now time.Duration) { peer.converse(now, id^1, s.lan.overTheWire(m)) })
 }
 
@@ -201,6 +228,25 @@ func TestThreeRacingTokensBecomeOne(t *testing.T) {
 	}
 	if err := l.converge(30*time.Second, l.alive()); err != nil {
 		t.Error(err)
+	}
+}
+
+// A node with only IPv6 has to reach hosts that are listed under IPv4.
+func TestDualStackHostsAreListedOnce(t *testing.T) {
+	l := newLAN(sim.New(sim.Config{}))
+	for _, ipv4 := range []bool{true, true, false, true} {
+		l.startWith(ipv4, true)
+	}
+	l.w.Run(30 * time.Second)
+	l.lists = 0
+	for _, s := range l.stations {
+		s.turns = 0
+	}
+	l.w.Run(8 * time.Second) // nearly ten laps
+	for i, s := range l.stations {
+		if len(s.node.nodes.entries) != 4 || s.turns < 9 || l.lists > 0 {
+			t.Errorf("node %d lists %v and took %d turns; the list was sent %d times", i, s.node.nodes.entries, s.turns, l.lists)
+		}
 	}
 }
 
