@@ -12,6 +12,8 @@ func newLabExperiment(use, short, example string) (*cobra.Command, *lab.Experime
 	addGraphFlags(cmd, &x.Graph)
 	cmd.Flags().BoolVar(&x.JSON, "json", false, "print the outcome as one JSON object")
 	cmd.Flags().StringVar(&x.DOT, "dot", "", "write the graph and its tree to `FILE`, as DOT")
+	logger := addTraceFlag(cmd)
+	cmd.PersistentPreRun = func(*cobra.Command, []string) { x.Logger = logger() }
 	return cmd, x
 }
 
@@ -19,11 +21,15 @@ func addCandidatesFlag(cmd *cobra.Command) *[]int {
 	return cmd.Flags().IntSlice("candidates", nil, "the `NODES` that stand, such as 1,4,6 (default all)")
 }
 
+func addRumorFlags(cmd *cobra.Command) (from, threshold *int) {
+	f := cmd.Flags()
+	return f.Int("from", 1, "start the rumor at `NODE`"), f.Int("threshold", 2, "trust what `C` neighbours have told")
+}
+
 func newLabRumorCommand() *cobra.Command {
 	cmd, x := newLabExperiment("rumor", "Spread a rumor, and count who trusts it",
 		"clique lab rumor --graph g.dot --from 1 --threshold 2 --json")
-	from := cmd.Flags().Int("from", 1, "start the rumor at `NODE`")
-	threshold := cmd.Flags().Int("threshold", 2, "trust what `C` neighbours have told")
+	from, threshold := addRumorFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		return labError(x.Rumor(cmd.Context(), cmd.OutOrStdout(), *from, *threshold))
 	}

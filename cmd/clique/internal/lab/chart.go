@@ -30,8 +30,8 @@ func chart(samples []sample, runs int) []byte {
 <title>Nodes that trust a rumor</title>
 <rect width="100%%" height="100%%" fill="white"/>
 <text x="20" y="26" font-size="16" font-weight="bold">Nodes that trust a rumor</text>
-<text x="20" y="44" fill="#555">Mean and range over %d random graphs. A node trusts what C neighbours have told it.</text>
-`, width, height, runs)
+<text x="20" y="44" fill="#555">Mean and range over %s. A node trusts what C neighbours have told it.</text>
+`, width, height, count(runs, "random graph"))
 	for i, threshold := range thresholds {
 		fmt.Fprintf(b, `<circle cx="%d" cy="62" r="4" fill="%s"/><text x="%d" y="66">C = %d</text>`+"\n", 24+75*i, colours[i], 33+75*i, threshold)
 	}
@@ -54,7 +54,7 @@ func panel(b *bytes.Buffer, samples []sample, thresholds []int) {
 	}
 	y := func(trusted float64) float64 { return plotHeight * (1 - trusted/float64(nodes)) }
 
-	fmt.Fprintf(b, `<text x="%d" y="-12" text-anchor="middle" font-weight="bold">%d nodes</text>`+"\n", plotWidth/2, nodes)
+	fmt.Fprintf(b, `<text x="%d" y="-12" text-anchor="middle" font-weight="bold">%s</text>`+"\n", plotWidth/2, count(nodes, "node"))
 	fmt.Fprintf(b, `<text x="%d" y="%d" text-anchor="middle" fill="#555">edges</text>`+"\n", plotWidth/2, plotHeight+36)
 	for percent := 0; percent <= 100; percent += 25 {
 		at := plotHeight * (100 - percent) / 100

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log/slog"
 	"math/rand/v2"
+	"slices"
 	"strconv"
 	"sync"
 	"sync/atomic"
@@ -14,28 +15,40 @@ import (
 	"github.com/clique-mesh/clique/cliquetest"
 )
 
-// patience replaces the failure time. Nothing fails in one process, but a large
-// graph on a small machine keeps a member waiting for the processor.
-const patience = time.Minute
+const (
+	// patience replaces the failure time. Nothing fails in one process, but a large
+	// graph on a small machine keeps a member waiting for the processor.
+	patience = time.Minute
+	// clusterMembers share the nodes between them. Every member of a room handles
+	// every packet, so with one for each node a message would cost as much as the graph is large.
+	clusterMembers = 8
+)
 
-// A cluster is one member for each node, all in one view on the in-memory network.
-// Several experiments can run on it, one after another.
+// A cluster runs all the nodes of a graph on a few members, which are in one view
+// on the in-memory network. Several experiments can run on it, one after another.
 type cluster struct {
 	ids     []int
-	runners map[int]*runner
+	runners []*runner
 	running sync.WaitGroup
 
-	pending atomic.Int64 // messages that are sent and not yet handled; before that, nodes without the full view
+	pending atomic.Int64 // messages that are sent and not yet handled; before that, members without the full view
 	sent    atomic.Int64
 	quiet   chan struct{}
-	broken  chan struct{} // a node has lost the full view
+	broken  chan struct{} // a member has lost the full view
 }
 
-func startCluster(ctx context.Context, ids []int) (*cluster, error) {
-	c := &cluster{ids: ids, runners: map[int]*runner{}, quiet: make(chan struct{}, 1), broken: make(chan struct{}, 1)}
-	c.pending.Store(int64(len(ids)))
+func startCluster(ctx context.Context, ids []int, log *slog.Logger) (*cluster, error) {
+	c := &cluster{ids: ids, quiet: make(chan struct{}, 1), broken: make(chan struct{}, 1)}
+	named := ids[:min(len(ids), clusterMembers)]
+	guests := map[int][]int{}
+	for i, id := range ids[len(named):] {
+		host := named[i%len(named)]
+		guests[host] = append(guests[host], id)
+	}
+	c.pending.Store(int64(len(named)))
 	network := cliquetest.NewNetwork()
-	for _, id := range ids {
+	network.SetDelay(0, 0) // an agreement on a long path takes a million steps, one after another
+	for _, id := range named {
 		g, err := clique.Join(ctx, "lab", clique.Config{
 			Name: memberName("node", id), Network: network.Host(strconv.Itoa(id)),
 			FailAfter: patience, StallAfter: patience,
@@ -44,14 +57,21 @@ func startCluster(ctx context.Context, ids []int) (*cluster, error) {
 			c.close()
 			return nil, err
 		}
-		c.runners[id] = newRunner(g, &node{id: id}, slog.New(slog.DiscardHandler), c.observer())
-		c.running.Go(c.runners[id].run)
+		r := newRunner(g, &node{id: id}, log, c.observer())
+		r.guests, c.runners = guests, append(c.runners, r)
+		c.running.Go(r.run)
 	}
 	if err := c.wait(ctx); err != nil {
 		c.close()
 		return nil, err
 	}
 	return c, nil
+}
+
+// runnerOf deals the nodes out in turn, as startCluster does.
+func (c *cluster) runnerOf(id int) *runner {
+	i, _ := slices.BinarySearch(c.ids, id)
+	return c.runners[i%len(c.runners)]
 }
 
 func (c *cluster) observer() func(used, caused int, events []event) {
@@ -93,17 +113,18 @@ func (c *cluster) wait(ctx context.Context) error {
 // message is left. It returns how many there were. The nodes are then at rest.
 func (c *cluster) run(ctx context.Context, nodes []*node, starters []int, kind, payload string) (messages int, err error) {
 	for _, n := range nodes {
-		r := c.runners[n.id]
+		r := c.runnerOf(n.id)
 		r.mu.Lock()
-		n.enter(r.node.view, c.ids, nil)
-		n.events, r.node = nil, n
+		n.enter(r.nodes[r.self].view, c.ids, nil)
+		n.events, r.nodes[n.id] = nil, n
 		r.mu.Unlock()
 	}
 	c.sent.Store(0)
 	c.count(1)
 	// Candidates in ascending order are an election's worst case, and in descending order its best.
 	for _, i := range rand.New(rand.NewPCG(1, 1)).Perm(len(starters)) {
-		err = errors.Join(err, c.runners[starters[i]].command(outside, kind, payload))
+		start := envelope{ID: newUUID(), From: outside, To: starters[i], Type: kind, Payload: payload}
+		err = errors.Join(err, c.runnerOf(start.To).command(start))
 	}
 	c.count(-1)
 	err = errors.Join(err, c.wait(ctx))

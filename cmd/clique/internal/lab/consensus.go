@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"github.com/clique-mesh/clique"
 )
 
 // A step is the payload of a CONSENSUS message: OP;WAVE, then numbers or a tree.
@@ -74,7 +72,7 @@ func parseTree(text string) (tree []edge, ok bool) {
 		a, b, _ := strings.Cut(word, "-")
 		parent, ok1 := number(a)
 		child, ok2 := number(b)
-		if !ok1 || !ok2 || len(tree) == clique.MaxMembers {
+		if !ok1 || !ok2 || len(tree) == maxNodes {
 			return nil, false
 		}
 		tree = append(tree, edge{parent, child})

@@ -1,8 +1,6 @@
 package lab
 
 import (
-	"context"
-	"crypto/rand"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -13,7 +11,6 @@ import (
 	"strings"
 	"sync"
 	"time"
-	"unicode/utf8"
 )
 
 // Limits of the control port.
@@ -37,16 +34,33 @@ type request struct {
 type reply struct {
 	OK    bool   `json:"ok"`
 	Error string `json:"error,omitempty"`
+
+	Status *status `json:"status,omitempty"`
 }
 
-func readRequest(r io.Reader) (m message, err error) {
+// A status is the answer to STATUS.
+type status struct {
+	Node  int    `json:"node"`
+	Room  string `json:"room"`
+	View  string `json:"view"`
+	Nodes []int  `json:"nodes"` // in that view
+}
+
+func (s status) String() string {
+	return fmt.Sprintf("node %d is %v", s.Node, event{Event: "view", Nodes: s.Nodes})
+}
+
+// A handler takes a request. It returns a status only if that was asked for.
+type handler func(envelope) (*status, error)
+
+func readRequest(r io.Reader) (m envelope, err error) {
 	limited := &io.LimitedReader{R: r, N: maxRequest}
 	var req request
 	err = json.NewDecoder(decodeText(limited)).Decode(&req)
 	wrong, isWrongType := errors.AsType[*json.UnmarshalTypeError](err)
 	switch {
 	case err == nil:
-		return req.message()
+		return req.envelope()
 	case isWrongType && wrong.Field != "":
 		return m, fmt.Errorf("%s: cannot be a JSON %s", wrong.Field, wrong.Value)
 	case isWrongType:
@@ -59,7 +73,7 @@ func readRequest(r io.Reader) (m message, err error) {
 	return m, fmt.Errorf("the message is not JSON: %w", err)
 }
 
-func (req request) message() (m message, err error) {
+func (req request) envelope() (m envelope, err error) {
 	var missing []string
 	need := func(name string, absent bool) {
 		if absent {
@@ -84,11 +98,11 @@ func (req request) message() (m message, err error) {
 		return m, fmt.Errorf("payload: longer than %d bytes", maxPayload)
 	}
 	// No node has an id above maxNumber.
-	return message{peer: int(min(*req.Source, maxNumber+1)), kind: *req.Type, payload: *req.Payload}, nil
+	return envelope{ID: *req.UUID, From: int(min(*req.Source, maxNumber+1)), Type: *req.Type, Payload: *req.Payload}, nil
 }
 
 // serve answers connections until l is closed, and then finishes those that it has accepted.
-func serve(l net.Listener, log *slog.Logger, handle func(message) error) {
+func serve(l net.Listener, log *slog.Logger, handle handler) {
 	var connections sync.WaitGroup
 	defer connections.Wait()
 	slots := make(chan struct{}, maxConnections)
@@ -110,71 +124,20 @@ func serve(l net.Listener, log *slog.Logger, handle func(message) error) {
 	}
 }
 
-func answer(conn net.Conn, handle func(message) error) error {
+func answer(conn net.Conn, handle handler) error {
 	defer conn.Close()
 	deadline := time.Now().Add(requestTime)
 	if err := errors.Join(conn.SetReadDeadline(deadline), conn.SetWriteDeadline(deadline.Add(time.Second))); err != nil {
 		return err
 	}
+	var r reply
 	m, err := readRequest(conn)
 	if err == nil {
-		err = handle(m)
+		r.Status, err = handle(m)
 	}
-	r := reply{OK: err == nil}
-	if err != nil {
+	if r.OK = err == nil; !r.OK {
 		r.Error = err.Error()
 	}
 	_ = json.NewEncoder(conn).Encode(r) // the client may have gone
 	return err
-}
-
-// Send gives one message to the control port at addr, as from the node source,
-// or from no node if that is negative. It fails if the node refuses the message.
-func Send(ctx context.Context, addr string, source int, kind, payload string) error {
-	if !utf8.ValidString(payload) || len(payload) > maxPayload {
-		return usagef("the payload must be at most %d bytes of UTF-8", maxPayload)
-	}
-	if _, _, err := net.SplitHostPort(addr); err != nil {
-		return usagef("the address must be HOST:PORT, not %q", addr)
-	}
-	if source < 0 {
-		source = maxNumber + 1
-	}
-	ctx, cancel := context.WithTimeout(ctx, 2*requestTime)
-	defer cancel()
-	conn, err := new(net.Dialer).DialContext(ctx, "tcp", addr)
-	if err != nil {
-		return fmt.Errorf("no node answers: %w", err)
-	}
-	context.AfterFunc(ctx, func() { conn.Close() })
-
-	req := request{new(newUUID()), new(time.Now().UTC().Format(time.RFC3339Nano)), new(int64(source)), &kind, &payload}
-	// No line end: a node that closes with a byte unread resets the connection, reply and all.
-	data, err := json.Marshal(req)
-	if err == nil {
-		_, err = conn.Write(data)
-	}
-	if err != nil {
-		return err
-	}
-	var r reply
-	switch err := json.NewDecoder(io.LimitReader(conn, maxRequest)).Decode(&r); {
-	case errors.Is(err, io.EOF):
-		return nil // the protocol does not require a reply
-	case err != nil && ctx.Err() != nil:
-		return fmt.Errorf("no reply from %s: %w", addr, ctx.Err())
-	case err != nil:
-		return fmt.Errorf("%s is not a lab node: %w", addr, err)
-	case !r.OK:
-		return fmt.Errorf("refused: %s", r.Error)
-	}
-	return nil
-}
-
-// newUUID returns one of version 4.
-func newUUID() string {
-	var b [16]byte
-	rand.Read(b[:])
-	b[6], b[8] = b[6]&0x0f|0x40, b[8]&0x3f|0x80
-	return fmt.Sprintf("%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:])
 }

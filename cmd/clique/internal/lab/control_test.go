@@ -5,6 +5,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -16,7 +17,7 @@ import (
 const goldenRequest = `{"uuid":"u","timestamp":"2024-05-01T12:00:00+02:00","src_uid":2,"type":"RUMOR","payload":"2;x"}`
 
 func TestRequests(t *testing.T) {
-	if m, err := readRequest(strings.NewReader("\ufeff" + goldenRequest)); err != nil || m != (message{peer: 2, kind: "RUMOR", payload: "2;x"}) {
+	if m, err := readRequest(strings.NewReader("\ufeff" + goldenRequest)); err != nil || m != (envelope{ID: "u", From: 2, Type: "RUMOR", Payload: "2;x"}) {
 		t.Errorf("got %+v, %v", m, err)
 	}
 	change := func(from, to string) string { return strings.Replace(goldenRequest, from, to, 1) }
@@ -59,7 +60,7 @@ func TestSilentClientsOnlyDelayOthers(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := pipeListener{conns: make(chan net.Conn)}
 		defer close(l.conns)
-		go serve(l, slog.New(slog.DiscardHandler), func(message) error { return nil })
+		go serve(l, slog.New(slog.DiscardHandler), func(envelope) (*status, error) { return nil, nil })
 		dial := func() net.Conn {
 			client, server := net.Pipe()
 			l.conns <- server
@@ -83,19 +84,29 @@ func TestSilentClientsOnlyDelayOthers(t *testing.T) {
 }
 
 func TestGoldenEnvelope(t *testing.T) {
-	const in, want = `{"lab":1,"view":"V2","type":"CONSENSUS","payload":"explore;2"}`, `{"lab":1,"view":"V2","type":"CONSENSUS","payload":"child;2;1"}`
+	const (
+		first  = `{"lab":1,"view":"V2","type":"CONSENSUS","payload":"explore;2"}` // as the first release sends it
+		second = `{"lab":1,"view":"V2","type":"CONSENSUS","payload":"explore;3","id":"u","from":2,"to":1}`
+		want   = `{"lab":1,"view":"V2","type":"CONSENSUS","payload":"child;WAVE;1","id":"ID","from":1,"to":2}`
+	)
 	self, other, twin := clique.Member{ID: "A", Name: "x#1"}, clique.Member{ID: "B", Name: "y#z#2"}, clique.Member{ID: "C", Name: "#2"}
-	r := newRunner(nil, &node{id: 1, neighbours: []int{2}}, slog.New(slog.DiscardHandler), func(int, int, []event) {})
+	r := newRunner(nil, &node{id: 1, neighbours: []int{2, 3}}, nil, func(int, int, []event) {})
 	r.enter(&clique.View{ID: "V2", Members: []clique.Member{self, other, twin, {ID: "D", Name: "1"}}})
 
-	r.receive(&clique.Message{From: twin, Direct: true, Data: []byte(in)})
-	r.receive(&clique.Message{From: other, Direct: true, Data: []byte(strings.Replace(in, ":1,", ":2,", 1))})
-	if r.collect(0); len(r.outbox) != 0 {
-		t.Fatalf("answered a second node 2, or another version: %v", r.outbox)
+	r.receive(&clique.Message{From: twin, Direct: true, Data: []byte(first)})
+	for from, to := range map[string]string{`"lab":1`: `"lab":2`, `"from":2`: `"from":3`, `"to":1`: `"to":3`} {
+		r.receive(&clique.Message{From: other, Direct: true, Data: []byte(strings.Replace(second, from, to, 1))})
 	}
-	r.receive(&clique.Message{From: other, Direct: true, Data: []byte(in)})
-	r.collect(0)
-	if got, _ := json.Marshal(r.outbox[0].envelope); string(got) != want || r.outbox[0].to != other.ID {
-		t.Errorf("sent %s to %s", got, r.outbox[0].to)
+	if len(r.outbox) != 0 {
+		t.Fatalf("answered a second node 2, another version or the wrong nodes: %v", r.outbox)
+	}
+	for wave, in := range []string{first, second} {
+		r.outbox = nil
+		r.receive(&clique.Message{From: other, Direct: true, Data: []byte(in)})
+		p := r.outbox[0]
+		want := strings.NewReplacer("WAVE", strconv.Itoa(2+wave), "ID", p.ID).Replace(want)
+		if got, _ := json.Marshal(p.envelope); string(got) != want || len(p.ID) != 36 || p.member != other.ID {
+			t.Errorf("sent %s to %s", got, p.member)
+		}
 	}
 }

@@ -4,8 +4,9 @@
 // API of packages clique and cliquetest.
 //
 // The algorithms are pure: node.go, rumor.go, election.go and agreement.go. A
-// runner ties one node to a member of a room. [Node] runs one such member with a
-// control port; [Experiment] and [Sweep] run all of a graph's in one process.
+// runner ties nodes to a member of a room. [Node] runs one with a control port;
+// [Experiment] and [Sweep] run all of a graph's in one process; [Launch] runs each
+// as a process in a tmux pane, and [Launched] controls those.
 package lab
 
 import (

@@ -25,7 +25,7 @@ func (e event) String() string {
 	case "listening":
 		return "listening on " + e.Address
 	case "view":
-		return "in a view of nodes " + join(e.Nodes, ", ")
+		return "in a view of " + plural(len(e.Nodes), "node") + " " + join(e.Nodes, ", ")
 	case "active":
 		return fmt.Sprintf("neighbour %d is active", *e.From)
 	case "heard":

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"log/slog"
 	"os"
 	"slices"
 )
@@ -14,6 +15,8 @@ type Experiment struct {
 	Graph Graph
 	JSON  bool
 	DOT   string // a file to write the graph to, with the experiment's tree
+
+	Logger *slog.Logger // gets each message at level Info; nil is silent
 }
 
 // An outcome is what all experiments report.
@@ -28,7 +31,7 @@ type outcome struct {
 func (o outcome) common() outcome { return o }
 
 func (o outcome) String() string {
-	return fmt.Sprintf("%d messages among %d nodes on %d edges", o.Messages, o.Nodes, o.Edges)
+	return fmt.Sprintf("%s among %s on %s", count(o.Messages, "message"), count(o.Nodes, "node"), count(o.Edges, "edge"))
 }
 
 type result interface {
@@ -81,7 +84,7 @@ func (x Experiment) run(ctx context.Context, out io.Writer, g graph, experiment 
 	if sameFile(x.Graph.File, x.DOT) {
 		return usagef("%s is the input; write the tree to another file", x.DOT)
 	}
-	c, err := startCluster(ctx, g.nodes())
+	c, err := startCluster(ctx, g.nodes(), x.Logger)
 	if err != nil {
 		return err
 	}
@@ -116,7 +119,7 @@ type rumorResult struct {
 }
 
 func (r rumorResult) String() string {
-	return fmt.Sprintf("the rumor reached %d nodes and is trusted by %d\n%v", r.Reached, r.Trusted, r.outcome)
+	return fmt.Sprintf("the rumor reached %s and is trusted by %d\n%v", count(r.Reached, "node"), r.Trusted, r.outcome)
 }
 
 func (c *cluster) rumor(ctx context.Context, g graph, from, threshold int) (r rumorResult, err error) {
@@ -179,7 +182,8 @@ type agreementResult struct {
 }
 
 func (r agreementResult) String() string {
-	return fmt.Sprintf("%s, led by %d\nthe nodes preferred %s\n%v", verdict(r.Value, r.Rounds), r.Leader, join(r.preferred, " "), r.outcome)
+	return fmt.Sprintf("%s, led by %d\nthe %s preferred %s\n%v",
+		verdict(r.Value, r.Rounds), r.Leader, plural(r.Nodes, "node"), join(r.preferred, " "), r.outcome)
 }
 
 func (c *cluster) agree(ctx context.Context, g graph, nodes []*node, candidates []int) (r agreementResult, err error) {

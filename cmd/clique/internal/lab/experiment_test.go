@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"encoding/xml"
 	"io"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -13,6 +14,8 @@ import (
 	"strings"
 	"testing"
 	"testing/synctest"
+
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 const six = "testdata/six.dot"
@@ -115,11 +118,59 @@ func TestSweep(t *testing.T) {
 	})
 }
 
-// BenchmarkElection100 times all of "clique lab elect --nodes 100 --edges 200":
-// 100 members start and form a view, and all of them stand.
-func BenchmarkElection100(b *testing.B) {
+// The longest ids make the longest announcement of a tree.
+func TestLargestGraph(t *testing.T) {
+	tier.Long(t)
+	random, _ := randomGraph(maxNodes, 1200, 1)
+	g := graph{}
+	for _, e := range random.edges() {
+		g.connect(maxNumber+1-e[0], maxNumber+1-e[1])
+	}
+	x := Experiment{Graph: Graph{File: filepath.Join(t.TempDir(), "g.dot")}, JSON: true}
+	if err := os.WriteFile(x.Graph.File, formatDOT(g, maxNumber, nil), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	p := experiment(t, func(t *testing.T, out io.Writer) error { return x.Rumor(t.Context(), out, maxNumber, 1) })
+	if p.Messages != 2*1200-maxNodes+1 || p.Trusted != maxNodes {
+		t.Errorf("%d messages, and %d trust", p.Messages, p.Trusted)
+	}
+	p = experiment(t, func(t *testing.T, out io.Writer) error { return x.Elect(t.Context(), out, []int{maxNumber}) })
+	if p.Messages != 4*1200 || !spans(g, g.nodes(), maxNumber, p.Tree) {
+		t.Errorf("%d messages, and a tree of %d edges", p.Messages, len(p.Tree))
+	}
+}
+
+func TestEachMessageIsTracedAtBothEnds(t *testing.T) {
+	var log bytes.Buffer
+	x := Experiment{Graph: Graph{Nodes: 12, Edges: 20}, JSON: true, Logger: slog.New(slog.NewJSONHandler(&log, nil))}
+	p := experiment(t, func(t *testing.T, out io.Writer) error { return x.Rumor(t.Context(), out, 1, 1) })
+
+	type trace struct{ Msg, ID, From, To, Type, Payload string }
+	byID := map[string][]trace{}
+	for line := range bytes.Lines(log.Bytes()) {
+		var tr trace
+		if err := json.Unmarshal(line, &tr); err != nil {
+			t.Fatal(err)
+		}
+		if tr.From != "outside" {
+			byID[tr.ID] = append(byID[tr.ID], tr)
+		}
+	}
+	if len(byID) != p.Messages {
+		t.Errorf("%d ids for %d messages", len(byID), p.Messages)
+	}
+	for id, got := range byID {
+		from, to := got[0].From, got[0].To
+		if !slices.Equal(got, []trace{{"sent", id, from, to, "RUMOR", "1;rumor"}, {"received", id, from, to, "RUMOR", "1;rumor"}}) {
+			t.Errorf("got %v", got)
+		}
+	}
+}
+
+// BenchmarkElection999 times all of "clique lab elect --nodes 999".
+func BenchmarkElection999(b *testing.B) {
 	for b.Loop() {
-		if err := (Experiment{Graph: Graph{Nodes: 100, Edges: 200, Seed: 1}}).Elect(b.Context(), io.Discard, nil); err != nil {
+		if err := (Experiment{Graph: Graph{Nodes: 999, Edges: 1998, Seed: 1}}).Elect(b.Context(), io.Discard, nil); err != nil {
 			b.Fatal(err)
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/clique-mesh/clique"
 )
 
 func FuzzDOT(f *testing.F) {
@@ -12,6 +14,9 @@ func FuzzDOT(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		g, err := parseDOT(strings.NewReader(text))
 		if err != nil {
+			if !strings.HasPrefix(err.Error(), "line ") {
+				t.Fatalf("%q is refused without a line: %v", text, err)
+			}
 			return
 		}
 		for node, neighbours := range g {
@@ -31,6 +36,21 @@ func FuzzRequest(f *testing.F) {
 		r := strings.NewReader(text)
 		if _, err := readRequest(r); len(text)-r.Len() > maxRequest || err == nil && !strings.Contains(text, "{") {
 			t.Errorf("%q: read %d bytes, with the error %v", text, len(text)-r.Len(), err)
+		}
+	})
+}
+
+func FuzzEnvelope(f *testing.F) {
+	f.Add(`{"lab":1,"view":"V","type":"CONSENSUS","payload":"explore;3","id":"u","from":2,"to":1}`)
+	f.Fuzz(func(t *testing.T, text string) {
+		self, other := clique.Member{ID: "A", Name: "#1"}, clique.Member{ID: "B", Name: "#2"}
+		r := newRunner(nil, &node{id: 1, neighbours: []int{2}}, nil, func(int, int, []event) {})
+		r.enter(&clique.View{ID: "V", Members: []clique.Member{self, other}})
+		r.receive(&clique.Message{From: other, Direct: true, Data: []byte(text)})
+		for _, p := range r.outbox {
+			if p.From != 1 || p.To != 2 || p.member != other.ID {
+				t.Errorf("%q drew %+v", text, p)
+			}
 		}
 	})
 }

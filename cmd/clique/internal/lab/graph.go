@@ -7,12 +7,13 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/clique-mesh/clique"
 )
 
-// maxNumber bounds node ids, values and thresholds, alike on every machine.
-const maxNumber = 999_999_999
+const (
+	maxNodes = 999
+	// maxNumber bounds node ids, values and thresholds, alike on every machine.
+	maxNumber = 999_999_999
+)
 
 // Graph says where the neighbour graph comes from: a Graphviz DOT file, or else
 // a random connected graph of nodes 1 to Nodes.
@@ -67,7 +68,8 @@ func (g graph) has(what string, ids ...int) error {
 	return nil
 }
 
-func (g graph) checkConnected() error {
+// cutOff returns the nodes that no path joins to the first.
+func (g graph) cutOff() []int {
 	nodes := g.nodes()
 	reached := map[int]bool{nodes[0]: true}
 	for queue := []int{nodes[0]}; len(queue) > 0; queue = queue[1:] {
@@ -78,12 +80,18 @@ func (g graph) checkConnected() error {
 			}
 		}
 	}
-	if first := nodes[0]; len(reached) < len(nodes) {
-		cutOff := slices.DeleteFunc(nodes, func(id int) bool { return reached[id] })
-		return fmt.Errorf("the graph is disconnected: no path leads from node %d to %s", first, some(cutOff))
-	}
-	return nil
+	return slices.DeleteFunc(nodes, func(id int) bool { return reached[id] })
 }
+
+func plural(n int, noun string) string {
+	if n == 1 {
+		return noun
+	}
+	return noun + "s"
+}
+
+// count puts a number before its noun.
+func count(n int, noun string) string { return fmt.Sprint(n, " ", plural(n, noun)) }
 
 // some lists the first few ids.
 func some(ids []int) string {
@@ -109,11 +117,15 @@ func number(s string) (int, bool) {
 }
 
 func checkSize(nodes, edges int) error {
-	if err := inRange("the number of nodes", nodes, 1, clique.MaxMembers); err != nil {
+	if err := inRange("the number of nodes", nodes, 1, maxNodes); err != nil {
 		return err
 	}
 	if least, most := nodes-1, nodes*(nodes-1)/2; edges < least || edges > most {
-		return usagef("a connected graph of %d nodes has from %d to %d edges, not %d", nodes, least, most, edges)
+		possible := fmt.Sprintf("from %d to %d edges", least, most)
+		if least == most {
+			possible = count(most, "edge")
+		}
+		return usagef("a connected graph of %s has %s, not %d", count(nodes, "node"), possible, edges)
 	}
 	return nil
 }

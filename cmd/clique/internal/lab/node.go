@@ -109,13 +109,15 @@ func (n *node) parseControl(m message) (act func(), err error) {
 	switch op, rest, _ := strings.Cut(m.payload, " "); {
 	case m.payload == "STARTUP":
 		return n.startUp, nil
+	case m.payload == "STATUS":
+		return func() {}, nil // the control port answers it
 	case m.payload == "SHUTDOWN":
 		return func() { n.stopping = true }, nil
 	case op == "DISTRIBUTE":
 		kind, payload, _ := strings.Cut(rest, " ")
 		return n.parseDistribute(kind, payload)
 	}
-	return nil, fmt.Errorf("payload: CONTROL takes STARTUP, SHUTDOWN or DISTRIBUTE TYPE PAYLOAD, not %.40q", m.payload)
+	return nil, fmt.Errorf("payload: CONTROL takes STARTUP, STATUS, SHUTDOWN or DISTRIBUTE TYPE PAYLOAD, not %.40q", m.payload)
 }
 
 func (n *node) parseDistribute(kind, payload string) (act func(), err error) {

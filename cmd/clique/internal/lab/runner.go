@@ -1,14 +1,13 @@
 package lab
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -16,58 +15,43 @@ import (
 )
 
 const (
-	envelopeVersion = 1
-	// maxOutbox bounds the messages that wait for the window. The worst election
-	// fits: every wave explores and answers every neighbour.
+	// maxOutbox bounds the messages that wait for the window, for each node. The worst
+	// election of a full room fits: every wave explores and answers every neighbour.
 	maxOutbox = 2 * clique.MaxMembers * clique.MaxMembers
-	// busyOutbox is where commands are refused.
+	// busyOutbox is where the control port refuses commands.
 	busyOutbox = 4096
 )
 
-// An envelope is a message as it travels between members.
-type envelope struct {
-	Version int    `json:"lab"`
-	View    string `json:"view"`
-	Type    string `json:"type"`
-	Payload string `json:"payload"`
-}
-
-// memberName carries a node's id in its member's name, so that a view says who is who.
-func memberName(name string, id int) string { return fmt.Sprintf("%s#%d", name, id) }
-
-func nodeOf(m clique.Member) (id int, ok bool) {
-	i := strings.LastIndexByte(m.Name, '#')
-	id, ok = number(m.Name[i+1:])
-	return id, ok && i >= 0
-}
-
-// A runner ties a node to a member. It reads and sends on two goroutines, so a
-// full window never stops its reading.
+// A runner ties nodes to a member: the one that the member is named for and, in a
+// cluster, its guests. It reads and sends on two goroutines, so a full window
+// never stops its reading.
 type runner struct {
-	group *clique.Group
-	log   *slog.Logger
-	// observe is told of each input, under the lock: how many messages it used up
-	// and caused, and what the node learned.
+	group  *clique.Group
+	log    *slog.Logger
+	self   int
+	guests map[int][]int // of each member, by the node that it is named for
+	// observe is told, under the lock, of the messages that an input caused and of
+	// what the node learned, and only then that the message is used up.
 	observe func(used, caused int, events []event)
 
 	mu      sync.Mutex
-	node    *node
-	members map[int]clique.MemberID
-	outbox  []parcel // the first is being sent
+	nodes   map[int]*node
+	members map[int]clique.MemberID // of every node in the view
+	outbox  []parcel                // the first is being sent
 	filled  chan struct{}
 	emptied chan struct{}
 }
 
 type parcel struct {
-	to clique.MemberID
+	member clique.MemberID
 	envelope
 }
 
 func newRunner(g *clique.Group, n *node, log *slog.Logger, observe func(used, caused int, events []event)) *runner {
 	n.restartElection()
 	return &runner{
-		group: g, node: n, log: log, observe: observe,
-		filled: make(chan struct{}, 1), emptied: make(chan struct{}, 1),
+		group: g, log: cmp.Or(log, slog.New(slog.DiscardHandler)), self: n.id, observe: observe,
+		nodes: map[int]*node{n.id: n}, filled: make(chan struct{}, 1), emptied: make(chan struct{}, 1),
 	}
 }
 
@@ -87,10 +71,9 @@ func (r *runner) run() {
 		switch ev := ev.(type) {
 		case *clique.View:
 			r.enter(ev)
-			r.collect(0)
 		case *clique.Message:
 			r.receive(ev)
-			r.collect(1)
+			r.observe(1, 0, nil)
 		}
 		r.mu.Unlock()
 	}
@@ -110,58 +93,83 @@ func (r *runner) enter(v *clique.View) {
 			r.log.Warn("two members claim one node id; one of them is ignored", "node", id)
 			continue
 		}
-		r.members[id] = m.ID
-		if before[id] != m.ID || slices.Contains(v.Joined, m) {
-			fresh = append(fresh, id)
+		for _, id := range append([]int{id}, r.guests[id]...) {
+			r.members[id] = m.ID
+			if before[id] != m.ID || slices.Contains(v.Joined, m) {
+				fresh = append(fresh, id)
+			}
 		}
 	}
-	r.node.enter(string(v.ID), slices.Sorted(maps.Keys(r.members)), fresh)
+	all := slices.Sorted(maps.Keys(r.members))
+	for _, n := range r.nodes {
+		n.enter(string(v.ID), all, fresh)
+		r.collect(n)
+	}
 }
 
 func (r *runner) receive(m *clique.Message) {
-	from, ok := nodeOf(m.From)
-	if !ok || !m.Direct || r.members[from] != m.From.ID {
+	sender, ok := nodeOf(m.From)
+	if !ok || !m.Direct || r.members[sender] != m.From.ID {
 		return // not the lab's
 	}
-	var e envelope
-	var err error
+	e, err := openEnvelope(m.Data, sender, r.self)
+	n := r.nodes[e.To]
 	switch {
-	case len(m.Data) > maxRequest || json.Unmarshal(m.Data, &e) != nil || e.Version != envelopeVersion || len(e.Payload) > maxPayload:
-		err = errors.New("not a lab message of this version")
-	case !slices.Contains(r.node.neighbours, from):
+	case err != nil:
+	case n == nil || r.members[e.From] != m.From.ID:
+		err = errors.New("it names the wrong nodes")
+	case !slices.Contains(n.neighbours, e.From):
 		err = errors.New("not a neighbour: do all nodes have the same graph?")
 	default:
-		err = r.node.handle(message{from, e.View, e.Type, e.Payload})
+		err = r.give(n, e)
 	}
 	if err != nil {
-		r.log.Warn("dropped a message", "from", from, "error", err)
+		r.log.Warn("dropped a message", "id", shorten(e.ID), "from", sender, "error", err)
 	}
 }
 
-// command hands the node a message from outside the room.
-func (r *runner) command(from int, kind, payload string) error {
+// command hands a node a message from outside the room.
+func (r *runner) command(e envelope) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if len(r.outbox) >= busyOutbox {
-		return errors.New("the node is busy; try again")
-	}
-	defer r.collect(0)
-	return r.node.handle(message{from, r.node.view, kind, payload})
+	n := r.nodes[e.To]
+	e.View = n.view
+	return r.give(n, e)
 }
 
-// collect takes the node's output. The caller holds the lock.
-func (r *runner) collect(used int) {
-	n := r.node
-	if room := maxOutbox - len(r.outbox); len(n.out) > room {
+func (r *runner) give(n *node, e envelope) error {
+	e.trace(r.log, "received")
+	defer r.collect(n)
+	return n.handle(message{e.From, e.View, e.Type, e.Payload})
+}
+
+// collect takes a node's output. The caller holds the lock.
+func (r *runner) collect(n *node) {
+	if room := maxOutbox*len(r.nodes) - len(r.outbox); len(n.out) > room {
 		r.log.Warn("dropped messages: too many wait to be sent", "count", len(n.out)-room)
 		n.out = n.out[:room]
 	}
-	r.observe(used, len(n.out), n.events)
+	r.observe(0, len(n.out), n.events)
 	for _, m := range n.out {
-		r.outbox = append(r.outbox, parcel{r.members[m.peer], envelope{envelopeVersion, m.view, m.kind, m.payload}})
+		e := envelope{envelopeVersion, m.view, m.kind, m.payload, newUUID(), n.id, m.peer}
+		e.trace(r.log, "sent")
+		r.outbox = append(r.outbox, parcel{r.members[m.peer], e})
 		signal(r.filled)
 	}
 	n.out, n.events = n.out[:0], nil
+}
+
+func (r *runner) busy() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return len(r.outbox) >= busyOutbox
+}
+
+// status says which nodes are in the view.
+func (r *runner) status(room string) *status {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return &status{Node: r.self, Room: room, View: r.nodes[r.self].view, Nodes: slices.Sorted(maps.Keys(r.members))}
 }
 
 func signal(c chan struct{}) {
@@ -184,7 +192,7 @@ func (r *runner) sendAll(ctx context.Context) {
 		}
 		data, err := json.Marshal(p.envelope)
 		if err == nil {
-			_, err = r.group.SendWith(ctx, data, clique.Options{To: p.to})
+			_, err = r.group.SendWith(ctx, data, clique.Options{To: p.member})
 		}
 		switch {
 		case errors.Is(err, clique.ErrBacklog):

@@ -3,9 +3,9 @@ package lab
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"math"
 	"net"
 	"strconv"
@@ -15,8 +15,10 @@ import (
 	"github.com/clique-mesh/clique"
 )
 
+// BasePort plus a node's id is its control port, by default.
+const BasePort = 4000
+
 const (
-	basePort     = 4000
 	shutdownTime = 10 * time.Second
 	maxRounds    = 10_000
 )
@@ -31,8 +33,9 @@ type Node struct {
 	Rounds int    // the most in an agreement that it leads; 0 for no agreement
 	JSON   bool
 
+	Room   string
 	Config clique.Config
-	Join   func(context.Context, clique.Config) (*clique.Group, error)
+	Join   func(ctx context.Context, room string, cfg clique.Config) (*clique.Group, error)
 }
 
 // Run prints what the node learns, until SHUTDOWN or the end of ctx. Either way
@@ -48,7 +51,7 @@ func (cfg Node) Run(ctx context.Context, out io.Writer) error {
 	}
 	defer l.Close()
 	cfg.Config.Name = memberName(cmp.Or(cfg.Config.Name, "node"), cfg.ID)
-	g, err := cfg.Join(ctx, cfg.Config)
+	g, err := cfg.Join(ctx, cfg.Room, cfg.Config)
 	if err != nil {
 		return err
 	}
@@ -56,8 +59,7 @@ func (cfg Node) Run(ctx context.Context, out io.Writer) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
 	printErr := emit(out, cfg.JSON, event{Event: "listening", Address: l.Addr().String()})
-	log := cmp.Or(cfg.Config.Logger, slog.New(slog.DiscardHandler))
-	r := newRunner(g, n, log, func(_, _ int, events []event) {
+	r := newRunner(g, n, cfg.Config.Logger, func(_, _ int, events []event) {
 		for _, e := range events {
 			if printErr == nil {
 				printErr = emit(out, cfg.JSON, e)
@@ -76,7 +78,7 @@ func (cfg Node) Run(ctx context.Context, out io.Writer) error {
 	case <-ctx.Done():
 	}
 	context.AfterFunc(ctx, func() { l.Close() })
-	serve(l, log, func(m message) error { return r.command(m.peer, m.kind, m.payload) })
+	serve(l, r.log, func(e envelope) (*status, error) { return r.control(cfg.Room, e) })
 
 	leaving, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownTime)
 	defer cancel()
@@ -88,8 +90,30 @@ func (cfg Node) Run(ctx context.Context, out io.Writer) error {
 	return cmp.Or(printErr, err)
 }
 
+// control takes a request from the control port.
+func (r *runner) control(room string, e envelope) (*status, error) {
+	if r.busy() {
+		return nil, errors.New("the node is busy; try again")
+	}
+	e.To = r.self
+	if err := r.command(e); err != nil || e.Type != typeControl || e.Payload != "STATUS" {
+		return nil, err
+	}
+	return r.status(room), nil
+}
+
+// loadForRoom loads a graph whose nodes are each to be a member of one room.
+func (src Graph) loadForRoom() (graph, error) {
+	g, err := src.load()
+	if len(g) > clique.MaxMembers {
+		return nil, usagef("the graph has %d nodes, but real nodes share a room, which holds %d; rumor, elect, agree and sweep take up to %d",
+			len(g), clique.MaxMembers, maxNodes)
+	}
+	return g, err
+}
+
 func (cfg Node) node() (*node, error) {
-	g, err := cfg.Graph.load()
+	g, err := cfg.Graph.loadForRoom()
 	if err != nil {
 		return nil, err
 	}
@@ -103,10 +127,10 @@ func (cfg Node) node() (*node, error) {
 }
 
 func (cfg Node) listen(ctx context.Context) (net.Listener, error) {
-	if cfg.Listen == "" && basePort+cfg.ID > math.MaxUint16 {
+	if cfg.Listen == "" && BasePort+cfg.ID > math.MaxUint16 {
 		return nil, usagef("node %d is too large for a default port; say where to listen", cfg.ID)
 	}
-	host, port, err := net.SplitHostPort(cmp.Or(cfg.Listen, ":"+strconv.Itoa(basePort+cfg.ID)))
+	host, port, err := net.SplitHostPort(cmp.Or(cfg.Listen, ":"+strconv.Itoa(BasePort+cfg.ID)))
 	if err != nil {
 		return nil, usagef("listen wants HOST:PORT or :PORT, not %q", cfg.Listen)
 	}

@@ -116,7 +116,7 @@ func (s Sweep) measure(ctx context.Context, out io.Writer, nodes int, edges []in
 				return nil, err
 			}
 			if c == nil {
-				if c, err = startCluster(ctx, g.nodes()); err != nil {
+				if c, err = startCluster(ctx, g.nodes(), nil); err != nil {
 					return nil, err
 				}
 				defer c.close()
