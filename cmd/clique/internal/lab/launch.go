@@ -56,7 +56,7 @@ func (l Launch) Run(ctx context.Context, out io.Writer) error {
 	if err := l.write(m, g); err != nil {
 		return err
 	}
-	news := fmt.Sprintf("wrote the scripts for %s\nlaunch:  sh %s", count(len(g), "node"), shellWord(filepath.Join(m.dir, launchScript)))
+	news := fmt.Sprintf("wrote the scripts for %s\nlaunch:  sh %s", count(len(g), "node"), shownWord(filepath.Join(m.dir, launchScript)))
 	if !l.WriteOnly {
 		if err := m.launch(ctx); err != nil {
 			return errors.Join(err, m.closePanes(context.WithoutCancel(ctx)))
@@ -71,7 +71,7 @@ func (l Launch) hint(command string) string {
 	if l.Dir == DefaultDir {
 		return "clique lab " + command
 	}
-	return "clique lab " + command + " --dir " + shellWord(l.Dir)
+	return "clique lab " + command + " --dir " + shownWord(l.Dir)
 }
 
 func (l Launch) plan(g graph) (m manifest, err error) {

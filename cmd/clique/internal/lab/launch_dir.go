@@ -46,11 +46,13 @@ func (n launchedNode) address() string { return "127.0.0.1:" + strconv.Itoa(n.Po
 // serverPattern keeps a damaged manifest from naming the user's own tmux server.
 var serverPattern = regexp.MustCompile(`^lab-[0-9a-f]{8}$`)
 
+var errNoLaunch = errors.New("nothing was launched")
+
 func readManifest(dir string) (manifest, error) {
 	path := filepath.Join(dir, manifestFile)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
-		return manifest{}, fmt.Errorf(`nothing was launched in %s; run "clique lab launch", or give the --dir that it had: %w`, dir, fs.ErrNotExist)
+		return manifest{}, fmt.Errorf(`%w in %s; run "clique lab launch", or give the --dir that it had`, errNoLaunch, dir)
 	} else if err != nil {
 		return manifest{}, err
 	}
@@ -107,7 +109,7 @@ func clearDir(dir string) error {
 		return err
 	}
 	earlier, err := readManifest(dir)
-	if errors.Is(err, fs.ErrNotExist) {
+	if errors.Is(err, errNoLaunch) {
 		return usagef("%s has files that no launch wrote; give a new or empty --dir", dir)
 	} else if err != nil {
 		return err

@@ -5,7 +5,9 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
+	"unicode"
 )
 
 // panesPerWindow leaves each pane of a large terminal room for a few lines.
@@ -19,6 +21,14 @@ func shellWord(text string) string {
 		return text
 	}
 	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}
+
+// shownWord is shellWord for a terminal, which must get no control character.
+func shownWord(text string) string {
+	if quoted := strconv.Quote(text); strings.ContainsFunc(text, func(r rune) bool { return !unicode.IsGraphic(r) }) {
+		return "$'" + strings.ReplaceAll(quoted[1:len(quoted)-1], "'", `\'`) + "'"
+	}
+	return shellWord(text)
 }
 
 // nodeScript is a node's configuration: the command that runs it.

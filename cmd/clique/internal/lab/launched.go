@@ -112,10 +112,11 @@ func (l Launched) Stop(ctx context.Context, out io.Writer) error {
 		return err
 	}
 	var stopping []launchedNode
+	var refusals []error
 	for _, n := range m.Nodes {
 		_, err := m.status(ctx, n)
 		if err == nil {
-			err = l.tell(ctx, []launchedNode{n}, typeControl, "SHUTDOWN")
+			_, err = Command{n.address(), outside, typeControl, "SHUTDOWN", l.Logger}.ask(ctx)
 		}
 		switch {
 		case ctx.Err() != nil:
@@ -123,7 +124,7 @@ func (l Launched) Stop(ctx context.Context, out io.Writer) error {
 		case err == nil:
 			stopping = append(stopping, n)
 		case !errors.Is(err, errNoNode):
-			l.Logger.Warn("a node did not take SHUTDOWN", "node", n.ID, "error", err)
+			refusals = append(refusals, fmt.Errorf("node %d did not take SHUTDOWN: %w", n.ID, err))
 		}
 	}
 	err = poll(ctx, shutdownTime+requestTime, func() error {
@@ -133,7 +134,7 @@ func (l Launched) Stop(ctx context.Context, out io.Writer) error {
 		}
 		return nil
 	})
-	if err := errors.Join(err, m.closePanes(context.WithoutCancel(ctx))); err != nil {
+	if err := errors.Join(append(refusals, err, m.closePanes(context.WithoutCancel(ctx)))...); err != nil {
 		return err
 	}
 	_, err = fmt.Fprintf(out, "stopped %s\n", count(len(stopping), "node"))
