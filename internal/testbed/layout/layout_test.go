@@ -21,7 +21,7 @@ var layers = [][]string{
 	{"cmd"},
 	{"integration"},
 	{"apps", "examples"},
-	{"metrics", "cliquetest", "state"},
+	{"metrics", "cliquetest", "state", "request"},
 	{"."},
 	{"internal/stack"},
 	{"membership"},
@@ -157,7 +157,7 @@ func TestLibraryHasNoHeavyDependencies(t *testing.T) {
 
 func TestApplicationsUseOnlyThePublicAPI(t *testing.T) {
 	for dir, files := range read(t) {
-		if !under(dir, "apps", "examples", "state", "metrics", "cmd/clique/internal/lab", "cmd/clique/internal/pipe") {
+		if !under(dir, "apps", "examples", "state", "request", "metrics", "cmd/clique/internal/lab", "cmd/clique/internal/pipe") {
 			continue
 		}
 		for _, f := range files {
