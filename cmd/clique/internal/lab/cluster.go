@@ -47,7 +47,7 @@ func startCluster(ctx context.Context, ids []int, log *slog.Logger) (*cluster, e
 	}
 	c.pending.Store(int64(len(named)))
 	network := cliquetest.NewNetwork()
-	network.SetDelay(0, 0) // an agreement on a long path takes a million steps, one after another
+	network.SetDelay(0, 0) // on a long path, each round of agreement is thousands of steps, one after another
 	for _, id := range named {
 		g, err := clique.Join(ctx, "lab", clique.Config{
 			Name: memberName("node", id), Network: network.Host(strconv.Itoa(id)),
