@@ -98,6 +98,7 @@ func (c Config) open(ctx context.Context, room string) (link.Carrier, error) {
 	}
 	carrier, err := udp.Open(ctx, udp.Config{
 		Room: room, Interfaces: c.Interfaces, IPv4: c.IPv4, IPv6: c.IPv6, Port: c.Port, Peers: c.Peers, Logger: c.logger(),
+		Brief: room == "", // a survey of rooms
 	})
 	switch {
 	case errors.Is(err, udp.ErrConfig):

@@ -241,9 +241,7 @@ func TestPeerBehindFirewallsThatOpenOnePort(t *testing.T) {
 	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2})
 	must(t, s.rig.BlockMulticast(true))
-	for host := range 2 {
-		s.firewall(host, "input", fmt.Sprintf("policy drop; iif lo accept; ct state established accept; udp dport %d accept", udp.DefaultPort))
-	}
+	s.defaultDeny(0, 1)
 	called := s.alone(cluster.Options{}, 0)
 	s.background(0, "pipe", "another room", "--stay") // the last to bind gets the port's unicast
 	caller := s.start(cluster.Options{Args: []string{"--peer", s.rig.Hosts[0].Addr().String()}}, 1)

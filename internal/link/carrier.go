@@ -35,6 +35,7 @@ type Datagram struct {
 type Attachment struct {
 	Segments      []Segment
 	Peers         []netip.AddrPort // the configured peers, resolved
+	SharedPort    uint16           // where every member of a host hears unicast, or 0
 	ReceiveBuffer int              // datagrams that can wait for this member without loss
 }
 

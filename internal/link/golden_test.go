@@ -22,7 +22,7 @@ const goldenFile = "testdata/datagrams.txt"
 var frameNames = map[frame.Kind]string{
 	frame.Probe: "probe", frame.Echo: "echo", frame.Hello: "hello", frame.NeighbourList: "neighbour-list", frame.Solicitation: "solicitation",
 	frame.Report: "report", frame.Index: "index", frame.Ping: "ping", frame.Ack: "ack", frame.Ask: "ask",
-	frame.Vouch: "vouch", frame.State: "state", frame.Train: "train", frame.Timing: "timing",
+	frame.Vouch: "vouch", frame.State: "state", frame.Introduction: "introduction", frame.Train: "train", frame.Timing: "timing",
 }
 
 // fixedSamples returns the datagrams that depend on no timer, so that the
@@ -75,6 +75,10 @@ func frameSamples(t testing.TB) map[string][]byte {
 		n.send(n.hosts[0], 1000, false)
 		n.run(10 * ms)
 	}
+	tap := n.tap
+	n = newNetwork(t, 1)
+	n.tap = tap
+	n.joinFromOutside(false)
 	return samples
 }
 

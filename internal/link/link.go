@@ -47,6 +47,7 @@ type Link struct {
 
 	ifaces      ifaces
 	seeds       []netip.AddrPort
+	sharedPort  uint16
 	attachments uint64 // counts the changes to ifaces
 
 	mesh      *mesh.Mesh
@@ -109,7 +110,7 @@ func (l *Link) renew(now time.Duration) {
 		Room: maxFrames, FailAfter: l.cfg.FailAfter, Mute: l.cfg.Observer, Link: gossipLink{l},
 		Rand: l.cfg.Rand, Logger: l.cfg.Logger,
 	})
-	l.gossip.SetSeeds(now, l.seeds)
+	l.gossip.SetSeeds(now, l.seeds, l.sharedPort)
 	for _, p := range l.peers.byNode {
 		p.ref, p.route = mesh.Ref{}, route{}
 	}
@@ -130,9 +131,9 @@ func (l *Link) SetID(id uint32) { l.wireID = id }
 // Attach takes the carrier's present state.
 func (l *Link) Attach(now time.Duration, a Attachment) {
 	l.ifaces = l.ifaces.attach(a.Segments, l.newChooser)
-	l.seeds = append(l.seeds[:0], a.Peers...)
+	l.seeds, l.sharedPort = append(l.seeds[:0], a.Peers...), a.SharedPort
 	l.attachments++
-	l.gossip.SetSeeds(now, l.seeds)
+	l.gossip.SetSeeds(now, l.seeds, l.sharedPort)
 }
 
 // Tick does what is due. It is cheap when nothing is.

@@ -203,6 +203,8 @@ func (l *Link) receiveFrames(now time.Duration, p *peer, path *Path, c *content)
 			ok = l.receiveTiming(now, p, body)
 		case k.Mesh() && c.kind == kindOwn:
 			ok, knowsUs = l.mesh.Handle(now, p.ref, k, body)
+		case k == frame.Introduction:
+			ok = l.gossip.Introduced(now, path.Addr, p.proven, body)
 		case k.Gossip() && path.Segment == 0:
 			ok, knowsUs = l.gossip.Handle(now, p.node, path.Addr, k, body)
 		default:
@@ -214,6 +216,7 @@ func (l *Link) receiveFrames(now time.Duration, p *peer, path *Path, c *content)
 		}
 		if knowsUs {
 			l.peers.prove(p)
+			l.gossip.Watch(now)
 		}
 		frames = rest
 	}

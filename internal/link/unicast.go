@@ -36,11 +36,18 @@ func (l *Link) chargeControl(now time.Duration, size int) {
 	}
 }
 
+// PeerAnswered reports whether a configured peer has ever answered.
+func (l *Link) PeerAnswered(peer netip.AddrPort) bool { return l.gossip.Answered(peer) }
+
 // gossipLink is the link as package gossip sees it.
 type gossipLink struct{ l *Link }
 
 func (g gossipLink) Unicast(now time.Duration, to netip.AddrPort, frames []byte) {
 	g.l.unicast(now, to, frames)
+}
+
+func (g gossipLink) Broadcast(now time.Duration, frames []byte) {
+	g.l.broadcast(now, &content{frames: frames}, false)
 }
 
 func (g gossipLink) LastHeard(node uint32) (direct, multicast time.Duration) {

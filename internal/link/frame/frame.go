@@ -25,6 +25,8 @@ const (
 	Vouch Kind = 0x23 // gossip: it answered
 	State Kind = 0x24 // gossip: entries of the add and remove set
 
+	Introduction Kind = 0x25 // gossip: one entry, for all who can hear
+
 	Train  Kind = 0x30 // airtime: one of several datagrams sent back to back
 	Timing Kind = 0x31 // airtime: how far apart they arrived
 )

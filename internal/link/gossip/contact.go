@@ -9,15 +9,17 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/link/frame"
+	"github.com/clique-mesh/clique/internal/link/pace"
 )
 
 // A contact is a node that has answered at an address.
 type contact struct {
-	node   uint32
-	addr   netip.AddrPort
-	since  time.Duration
-	synced time.Duration // when we last sent it the whole set
-	misses int           // probes in a row that it lived through but did not answer
+	node       uint32
+	addr       netip.AddrPort
+	since      time.Duration
+	synced     time.Duration // when we last sent it the whole set
+	introduced time.Duration // when we last multicast its address
+	misses     int           // probes in a row that it lived through but did not answer
 
 	wants   bool // our multicast does not reach it
 	asked   bool // we last told it that its multicast does not reach us
@@ -101,6 +103,22 @@ func (g *Gossip) ping(now time.Duration, node uint32, to netip.AddrPort) {
 	g.cfg.Link.Unicast(now, to, g.scratch)
 }
 
+// pingSharedPort pings the host of a node that does not answer at its own port.
+// A firewall is likelier to let that in, and the answer opens the way.
+func (g *Gossip) pingSharedPort(now time.Duration, node uint32, own netip.AddrPort) {
+	if g.sharedPort != 0 && g.sharedPort != own.Port() {
+		g.ping(now, node, netip.AddrPortFrom(own.Addr(), g.sharedPort))
+	}
+}
+
+// pingEither pings a node's own port on even turns, and its host's shared port on odd ones.
+func (g *Gossip) pingEither(now time.Duration, node uint32, own netip.AddrPort, turn int) {
+	if turn%2 == 1 && g.sharedPort != 0 {
+		own = netip.AddrPortFrom(own.Addr(), g.sharedPort)
+	}
+	g.ping(now, node, own)
+}
+
 func (g *Gossip) contactAt(node uint32, addr netip.AddrPort) *contact {
 	if c := g.byNode[node]; c != nil && c.addr == addr {
 		return c
@@ -126,9 +144,14 @@ func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m p
 }
 
 func (g *Gossip) onAck(now time.Duration, node uint32, from netip.AddrPort, m pingBody) (valid bool) {
-	// A seed answers from another socket than the one that we called. The ping
-	// that comes with its ack starts the handshake with that address.
+	// The answer to a ping at the shared port comes from another address. A node
+	// that does not know us sends a ping with it, which starts the handshake there.
+	// Otherwise that is left to us.
 	if !g.sentTo(now, m.token, from) {
+		acquainted := g.byNode[node] != nil || m.flags&flagStreams != 0
+		if acquainted && g.contactAt(node, from) == nil && dialable(from) && g.strangers.Allow(now) {
+			g.ping(now, node, from)
+		}
 		return g.seedAnswered(now, node, m.token)
 	}
 	g.seedAnswered(now, node, m.token)
@@ -138,18 +161,19 @@ func (g *Gossip) onAck(now time.Duration, node uint32, from netip.AddrPort, m pi
 		if len(g.contacts) == maxContacts {
 			return true
 		}
-		c = &contact{node: node, since: now, synced: now - g.round}
+		c = &contact{node: node, since: now, synced: now - g.round, introduced: pace.LongAgo}
 		g.byNode[node], g.contacts = c, append(g.contacts, c)
 		g.cfg.Logger.Debug("a peer answers by unicast", "address", from)
 		g.start(now)
 	}
+	moved := known && c.addr != from
 	if c.misses = 0; c.addr != from {
 		c.addr = from
 		g.retarget()
 	}
 	g.update(c, m)
 	g.endProbe(node)
-	if g.set.live(node) == nil {
+	if g.set.live(node) == nil || moved {
 		g.set.write(now, node, from, false)
 	}
 	// A new contact may not accept our state until our own ack has reached it.
@@ -205,7 +229,10 @@ func (g *Gossip) reviewContacts(now time.Duration) {
 		switch hears := g.hearsMulticast(now, c.node); {
 		case silent && g.set.live(c.node) == nil, silence > 3*g.cfg.FailAfter:
 			g.drop(now, c)
-		case silent, c.streams == hears, c.asked == hears:
+		case silent:
+			g.ping(now, c.node, c.addr)
+			g.pingSharedPort(now, c.node, c.addr)
+		case c.streams == hears, c.asked == hears:
 			g.ping(now, c.node, c.addr)
 		}
 	}

@@ -5,12 +5,21 @@ import (
 	"slices"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/link/frame"
 	"github.com/clique-mesh/clique/internal/link/pace"
 )
 
-// maxDials is how often an address from the set is pinged in a row. After
-// that, only probes try it.
-const maxDials = 8
+// An address from the set is pinged maxDials times in a row, and after that only
+// by probes. So many unanswered pings bring in its host's shared port, and so
+// many a question to the first contacts, who may then introduce us.
+const (
+	maxDials        = 8
+	dialsToShared   = 2
+	dialsToQuestion = 3
+
+	// Once there is a contact, the seeds that stay silent share so many pings a round.
+	spareDials = 4
+)
 
 // A seed is a configured address. It is tried for as long as it does not answer.
 type seed struct {
@@ -22,9 +31,13 @@ type seed struct {
 	warned   bool
 }
 
-// SetSeeds sets the configured addresses. Call it whenever the host's network
-// has changed, since our own address may have.
-func (g *Gossip) SetSeeds(now time.Duration, addrs []netip.AddrPort) {
+// SetSeeds sets the configured addresses, and the port that the members of a host
+// share. Call it whenever the host's network has changed, since our own address may have.
+func (g *Gossip) SetSeeds(now time.Duration, addrs []netip.AddrPort, sharedPort uint16) {
+	g.sharedPort = sharedPort
+	if len(addrs) > maxSeeds && len(g.seeds) < maxSeeds {
+		g.cfg.Logger.Warn("the peers have too many addresses; some are not tried", "limit", maxSeeds)
+	}
 	var seeds []seed
 	for _, addr := range addrs[:min(len(addrs), maxSeeds)] {
 		s := seed{addr: addr}
@@ -64,6 +77,11 @@ func (g *Gossip) seedAnswered(now time.Duration, node uint32, t token) bool {
 	return false
 }
 
+// Answered reports whether a ping to a configured address has ever been answered, from wherever.
+func (g *Gossip) Answered(addr netip.AddrPort) bool {
+	return slices.ContainsFunc(g.seeds, func(s seed) bool { return s.answered && s.addr == addr })
+}
+
 func (g *Gossip) isSeed(node uint32) bool {
 	return slices.ContainsFunc(g.seeds, func(s seed) bool { return s.answered && s.node == node })
 }
@@ -71,42 +89,64 @@ func (g *Gossip) isSeed(node uint32) bool {
 // dial pings the addresses that should answer and have not.
 func (g *Gossip) dial(now time.Duration) {
 	g.dialAt = pace.Never
+	g.dialSeeds(now)
+	for _, e := range g.set.entries {
+		switch c := g.byNode[e.node]; {
+		case e.removed, e.node == g.cfg.Self:
+		case c != nil && (c.addr == e.addr || g.silentFor(now, e.node) < g.round): // else it may have moved
+		case g.hearsMulticast(now, e.node): // if it misses ours, it will dial
+			e.dials = 0
+		case e.dials < maxDials && g.dialIsDue(now, &e.dials, &e.dialAt, g.round):
+			g.dialEntry(now, e)
+		}
+	}
+}
+
+func (g *Gossip) dialSeeds(now time.Duration) {
 	for i := range g.seeds {
 		s := &g.seeds[i]
 		if s.answered && g.synced && g.byNode[s.node] != nil && g.silentFor(now, s.node) < g.cfg.FailAfter*4/7 {
 			s.dials = 0
 			continue
 		}
-		to := g.cfg.Self // whose multicast we never hear
+		to, every := g.cfg.Self, g.round // we never hear our own multicast
 		if s.answered {
 			to = s.node
+		} else if s.dials > maxDials && len(g.contacts) > 0 {
+			every = every * time.Duration(max(len(g.seeds)-1, spareDials)) / spareDials
 		}
-		g.dialOne(now, to, s.addr, &s.dials, &s.dialAt)
+		if g.dialIsDue(now, &s.dials, &s.dialAt, every) {
+			g.ping(now, to, s.addr)
+		}
 		if s.dials > maxDials && !s.warned && len(g.contacts) == 0 {
 			s.warned = true
 			g.cfg.Logger.Warn("a peer does not answer; still trying", "address", s.addr)
 		}
 	}
-	for _, e := range g.set.entries {
-		switch {
-		case e.removed, e.node == g.cfg.Self, g.byNode[e.node] != nil:
-		case g.hearsMulticast(now, e.node): // if it misses ours, it will dial
-			e.dials = 0
-		case e.dials < maxDials:
-			g.dialOne(now, e.node, e.addr, &e.dials, &e.dialAt)
+}
+
+func (g *Gossip) dialEntry(now time.Duration, e *entry) {
+	g.ping(now, e.node, e.addr)
+	if e.dials > dialsToShared {
+		g.pingSharedPort(now, e.node, e.addr)
+	}
+	if e.dials == dialsToQuestion+1 && !g.cfg.Mute {
+		for _, c := range g.contacts[:min(len(g.contacts), fanout)] {
+			g.sendNode(now, c, frame.Ask, e.node)
 		}
 	}
 }
 
-func (g *Gossip) dialOne(now time.Duration, node uint32, addr netip.AddrPort, dials *int, at *time.Duration) {
+// dialIsDue counts a ping that is to be sent now. The pauses between them double, up to every.
+func (g *Gossip) dialIsDue(now time.Duration, dials *int, at *time.Duration, every time.Duration) (due bool) {
 	if now >= *at {
-		if g.dials.Allow(now) {
-			g.ping(now, node, addr)
+		if due = g.dials.Allow(now); due {
 			*dials = min(*dials, maxDials) + 1
 		}
-		*at = now + pace.Around(g.cfg.Rand, min(g.round/16<<*dials, g.round))
+		*at = now + pace.Around(g.cfg.Rand, min(every/16<<*dials, every))
 	}
 	g.dialAt = min(g.dialAt, *at)
+	return due
 }
 
 // pingRemoved pings a removed node, in case it was only cut off. All nodes
@@ -120,6 +160,6 @@ func (g *Gossip) pingRemoved(now time.Duration) {
 	}
 	if len(tombstones) > 0 && g.cfg.Rand.IntN(len(g.set.entries)-len(tombstones)+1) <= 1 {
 		e := tombstones[g.cfg.Rand.IntN(len(tombstones))]
-		g.ping(now, e.node, e.addr)
+		g.pingEither(now, e.node, e.addr, g.rounds/2)
 	}
 }

@@ -31,6 +31,8 @@ const (
 type Link interface {
 	// Unicast copies frames into a datagram.
 	Unicast(now time.Duration, to netip.AddrPort, frames []byte)
+	// Broadcast copies frames into a datagram for all who can hear.
+	Broadcast(now time.Duration, frames []byte)
 	// LastHeard says when a node's last datagram came directly, and its last multicast.
 	LastHeard(node uint32) (direct, multicast time.Duration)
 	// Proven yields the nodes that have shown that they know us, and their addresses.
@@ -55,12 +57,13 @@ type Target struct {
 	Addr netip.AddrPort
 }
 
-// Gossip is one node's part. It does nothing until it has seeds or a contact.
+// Gossip is one node's part. Its rounds begin when it has seeds or a contact, or is told of one.
 type Gossip struct {
-	cfg   Config
-	round time.Duration
-	set   set
-	seeds []seed
+	cfg        Config
+	round      time.Duration
+	set        set
+	seeds      []seed
+	sharedPort uint16 // or 0
 
 	byNode     map[uint32]*contact
 	contacts   []*contact // in order of arrival
@@ -69,10 +72,10 @@ type Gossip struct {
 	synced     bool          // somebody has sent us its state
 	needed     time.Duration // when we last had a seed or a contact
 
-	probes          []probe
-	roundAt, dialAt time.Duration
-	probeAt         time.Duration
-	rounds          int
+	probes           []probe
+	roundAt, dialAt  time.Duration
+	probeAt, watchAt time.Duration
+	rounds           int
 
 	// Strangers get their own allowance, so that they cannot use up the members'.
 	dials, strangers, syncs pace.Limit
@@ -83,7 +86,7 @@ type Gossip struct {
 func New(cfg Config) *Gossip {
 	return &Gossip{
 		cfg: cfg, round: min(cfg.FailAfter, slowest) / 7, byNode: make(map[uint32]*contact),
-		roundAt: pace.Never, dialAt: pace.Never, probeAt: pace.Never,
+		roundAt: pace.Never, dialAt: pace.Never, probeAt: pace.Never, watchAt: pace.Never,
 		dials:     pace.Limit{Every: 5 * time.Millisecond, Burst: maxContacts},
 		strangers: pace.Limit{Every: 5 * time.Millisecond, Burst: 2 * maxContacts},
 		syncs:     pace.Limit{Every: 20 * time.Millisecond, Burst: maxContacts / 2},
@@ -97,7 +100,7 @@ func (g *Gossip) Targets() []Target { return g.targets }
 func (g *Gossip) Generation() uint64 { return g.generation }
 
 // Deadline is when Tick is next needed.
-func (g *Gossip) Deadline() time.Duration { return min(g.roundAt, g.dialAt, g.probeAt) }
+func (g *Gossip) Deadline() time.Duration { return min(g.roundAt, g.dialAt, g.probeAt, g.watchAt) }
 
 // Tick does what is due.
 func (g *Gossip) Tick(now time.Duration) {
@@ -109,6 +112,9 @@ func (g *Gossip) Tick(now time.Duration) {
 	}
 	if now >= g.probeAt {
 		g.runProbes(now)
+	}
+	if now >= g.watchAt {
+		g.dialLost(now)
 	}
 }
 
@@ -233,13 +239,18 @@ func (g *Gossip) onState(now time.Duration, from *contact, body []byte) (ok bool
 		if r, body, ok = parseRecord(body); !ok {
 			return false
 		}
-		if r.addr = localize(r.addr, from.addr); !dialable(r.addr) || !g.set.merge(now, r) {
-			continue
-		}
-		g.dialAt = now
-		if r.node == g.cfg.Self && r.removed {
-			g.set.write(now, r.node, r.addr, false)
+		if g.learn(now, r, from.addr) && r.node == g.cfg.Self && r.removed {
+			g.set.write(now, r.node, localize(r.addr, from.addr), false)
 		}
 	}
+	return true
+}
+
+// learn merges a record that the node at source has sent, and reports whether it was new.
+func (g *Gossip) learn(now time.Duration, r record, source netip.AddrPort) bool {
+	if r.addr = localize(r.addr, source); !dialable(r.addr) || !g.set.merge(now, r) {
+		return false
+	}
+	g.dialAt = now
 	return true
 }

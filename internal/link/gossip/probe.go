@@ -92,7 +92,7 @@ func (g *Gossip) stepProbe(now time.Duration, p *probe) bool {
 		g.judge(now, p, addr)
 		return false
 	}
-	g.ping(now, p.node, addr)
+	g.pingEither(now, p.node, addr, max(p.step, directSteps))
 	if p.step == directSteps {
 		p.helpers = g.choose(now, p.node)
 	}
@@ -135,6 +135,9 @@ func (g *Gossip) onIndirect(now time.Duration, from *contact, k frame.Kind, body
 		return false
 	}
 	node := binary.BigEndian.Uint32(body)
+	if k == frame.Ask && !g.cfg.Mute && g.byNode[node] == nil && g.hearsMulticast(now, node) {
+		g.introduce(now, from)
+	}
 	switch {
 	case k == frame.Vouch:
 		if p := g.probeOf(node); p != nil {

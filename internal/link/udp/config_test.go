@@ -36,7 +36,8 @@ func TestBadConfigNamesTheCause(t *testing.T) {
 	}{
 		{Config{Port: -1}, "port -1"},
 		{Config{Port: 65536}, "port 65536"},
-		{Config{}.on("lo", "wlan9"), `"wlan9" (this host has lo`},
+		{Config{}.on(""), `named ""`},
+		{Config{Brief: true}.on("lo", "wlan9"), `"wlan9" (this host has lo`},
 		{peer(""), "not a host name"},
 		{peer("a b"), "not a host name"},
 		{peer("10.0.0.256"), "not a host name"},
@@ -47,7 +48,8 @@ func TestBadConfigNamesTheCause(t *testing.T) {
 		{peer("239.1.1.1"), "one host"},
 		{peer("::"), "one host"},
 		{peer("fe80::1"), "fe80::1%eth0"},
-		{peer("fe80::1%wlan9"), `"wlan9"`},
+		{Config{Brief: true, Peers: []string{"fe80::1%wlan9"}}, `"wlan9"`},
+		{peer("fe80::1%99"), "number 99"},
 		{Config{IPv4: true, Peers: []string{"::1"}}, "only IPv4"},
 	} {
 		if _, err := Open(t.Context(), c.cfg); !errors.Is(err, ErrConfig) || !strings.Contains(err.Error(), c.want) {
@@ -109,4 +111,24 @@ func TestNamesAreFollowed(t *testing.T) {
 			t.Errorf("warnings: %v", got)
 		}
 	})
+}
+
+func TestEveryAddressOfANameIsKeptWithinTheBound(t *testing.T) {
+	for _, count := range []int{5, addressesByName, addressesByName + 1} {
+		w := &warnings{log: slog.New(slog.DiscardHandler)}
+		l, err := parsePeers(Config{IPv4: true, Port: 7, Peers: []string{"pool"}}, w)
+		if err != nil {
+			t.Fatal(err)
+		}
+		l.lookup = func(context.Context, string, string) (found []netip.Addr, _ error) {
+			for i := range count {
+				found = append(found, netip.AddrFrom4([4]byte{10, 0, 0, byte(i + 1)}))
+			}
+			return found, nil
+		}
+		err = l.resolve(t.Context(), &l.peers[0])
+		if got := len(l.addresses()); err != nil || got != min(count, addressesByName) || len(w.list()) != count-got {
+			t.Errorf("%d of %d addresses: %v, warnings %v", got, count, err, w.list())
+		}
+	}
 }

@@ -1,11 +1,14 @@
 package udp
 
 import (
+	"context"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 )
 
 // A Use says whether one interface carries one family, or else why not.
@@ -16,6 +19,7 @@ const (
 	InUse       Use = "in use"
 	NotChosen   Use = "not chosen"
 	NotNeeded   Use = "not needed"
+	Port        Use = "in a bridge or bond"
 	Down        Use = "down"
 	NoCarrier   Use = "no link"
 	NoMulticast Use = "no multicast"
@@ -30,6 +34,8 @@ type Interface struct {
 	IPv6  bool
 	Addrs []netip.Prefix
 	Use   Use
+
+	master int
 }
 
 // Loopback reports whether the interface reaches only this host.
@@ -39,52 +45,107 @@ func (i Interface) has(a netip.Addr) bool {
 	return slices.ContainsFunc(i.Addrs, func(p netip.Prefix) bool { return p.Addr() == a })
 }
 
-func checkInterfaces(names []string) error {
+// missingInterfaces returns those of the names that the host lacks, and an error that says so.
+func missingInterfaces(names []string) (missing []string, err error) {
 	if len(names) == 0 {
-		return nil
+		return nil, nil
 	}
-	all, err := net.Interfaces()
+	all, _, err := listDevices()
 	if err != nil {
-		return err
+		return nil, nil //nolint:nilerr // rescan reports it
 	}
 	var known []string
-	for _, ifi := range all {
-		known = append(known, ifi.Name)
+	for _, d := range all {
+		known = append(known, d.Name)
 	}
+	var quoted []string
 	for _, name := range names {
-		if !slices.Contains(known, name) {
-			return badConfig("no interface is named %q (this host has %s)", name, strings.Join(known, ", "))
+		if !slices.Contains(known, name) && !slices.Contains(missing, name) {
+			missing, quoted = append(missing, name), append(quoted, strconv.Quote(name))
 		}
+	}
+	if len(missing) == 0 {
+		return nil, nil
+	}
+	return missing, fmt.Errorf("no interface is named %s (this host has %s)", strings.Join(quoted, " or "), strings.Join(known, ", "))
+}
+
+// checkInterfaces warns of the interfaces that cfg names and the host lacks so far.
+func (c *Carrier) checkInterfaces() error {
+	names := slices.Clone(c.cfg.Interfaces)
+	for _, peer := range c.peers.addresses() {
+		if zone := peer.Addr().Zone(); zone != "" {
+			names = append(names, zone)
+		}
+	}
+	missing, err := missingInterfaces(names)
+	if err != nil && (c.cfg.Brief || slices.Contains(missing, "")) {
+		return configError(err.Error())
+	} else if err != nil {
+		c.warnings.add(waiting, "", err)
 	}
 	return nil
 }
 
+// Absent reports whether interfaces are named, and the host has none of them.
+func Absent(names []string) bool {
+	missing, _ := missingInterfaces(names) // the list says as much
+	return len(missing) > 0 && !slices.ContainsFunc(names, func(name string) bool { return !slices.Contains(missing, name) })
+}
+
+// AwaitInterface returns when one of the interfaces that cfg names can be used, or when ctx ends.
+func AwaitInterface(ctx context.Context, cfg Config) error {
+	for {
+		all, _, _ := listDevices() // without a list there is nothing to use
+		for _, d := range all {
+			if (cfg.IPv4 || !cfg.IPv6) && d.in(false, cfg.Interfaces).Use == InUse ||
+				(cfg.IPv6 || !cfg.IPv4) && d.in(true, cfg.Interfaces).Use == InUse {
+				return nil
+			}
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(pollQuickly):
+		}
+	}
+}
+
+// in describes d in one family.
+func (d device) in(ipv6 bool, chosen []string) Interface {
+	i := Interface{Interface: d.Interface, IPv6: ipv6, master: d.master}
+	for _, p := range d.addrs {
+		if p.Addr().Is6() == ipv6 {
+			i.Addrs = append(i.Addrs, p)
+		}
+	}
+	i.Use = useOf(i, chosen)
+	return i
+}
+
 // inspect lists every interface in each open family. InUse here means that it is worth joining.
-func (c *Carrier) inspect() ([]Interface, error) {
-	all, err := net.Interfaces()
-	if err != nil {
-		return nil, err
-	}
+func (c *Carrier) inspect(all []device) []Interface {
 	var list []Interface
-	for _, ifi := range all {
-		var addrs []net.Addr
-		if ifi.Flags&net.FlagUp != 0 {
-			addrs, _ = ifi.Addrs() // it may just have gone, and then has none
-		}
+	for _, d := range all {
 		for _, f := range c.families() {
-			i := Interface{Interface: ifi, IPv6: f.ipv6, Addrs: prefixes(addrs, f.ipv6)}
-			i.Use = useOf(i, c.cfg.Interfaces)
-			list = append(list, i)
+			list = append(list, d.in(f.ipv6, c.cfg.Interfaces))
 		}
 	}
-	// Members on one host hear each other on any interface, so loopback is the last resort.
-	outward := slices.ContainsFunc(list, func(i Interface) bool { return i.Use == InUse && !i.Loopback() })
+	if len(c.cfg.Interfaces) > 0 {
+		return list
+	}
+	inUse := func(match func(Interface) bool) bool {
+		return slices.ContainsFunc(list, func(i Interface) bool { return i.Use == InUse && match(i) })
+	}
 	for n, i := range list {
-		if outward && i.Loopback() && len(c.cfg.Interfaces) == 0 {
-			list[n].Use = NotNeeded
+		switch {
+		case i.Loopback() && inUse(func(o Interface) bool { return !o.Loopback() }):
+			list[n].Use = NotNeeded // members on one host hear each other on any interface
+		case i.master != 0 && inUse(func(o Interface) bool { return o.Index == i.master }):
+			list[n].Use = Port // it would send each frame a second time
 		}
 	}
-	return list, nil
+	return list
 }
 
 func useOf(i Interface, chosen []string) Use {
@@ -117,14 +178,4 @@ func ready(a netip.Addr, index int) bool {
 	}
 	conn, err := net.ListenUDP("udp6", net.UDPAddrFromAddrPort(netip.AddrPortFrom(a, 0)))
 	return err == nil && conn.Close() == nil
-}
-
-func prefixes(addrs []net.Addr, ipv6 bool) []netip.Prefix {
-	var list []netip.Prefix
-	for _, a := range addrs {
-		if p, err := netip.ParsePrefix(a.String()); err == nil && p.Addr().Is6() == ipv6 {
-			list = append(list, p)
-		}
-	}
-	return list
 }

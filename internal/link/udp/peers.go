@@ -3,6 +3,7 @@ package udp
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -14,7 +15,7 @@ import (
 
 const (
 	maxPeers        = 1024
-	addressesByName = 4
+	addressesByName = 32
 	firstLookup     = time.Second // how long Open waits for names
 	lookupTimeout   = 10 * time.Second
 	lookupSoonest   = time.Second // after a failure, doubling
@@ -97,12 +98,15 @@ func withZoneName(addr netip.Addr) (netip.Addr, error) {
 	if addr.Zone() == "" {
 		return addr, errors.New("a link-local address needs its interface, as in " + addr.String() + "%eth0")
 	}
-	if index, err := strconv.Atoi(addr.Zone()); err == nil {
-		if ifi, err := net.InterfaceByIndex(index); err == nil {
-			return addr.WithZone(ifi.Name), nil
-		}
+	index, err := strconv.Atoi(addr.Zone())
+	if err != nil {
+		return addr, nil //nolint:nilerr // it is a name already
 	}
-	return addr, checkInterfaces([]string{addr.Zone()})
+	all, _, _ := listDevices() // without a list, no interface has that number
+	if i := slices.IndexFunc(all, func(d device) bool { return d.Index == index }); i >= 0 {
+		return addr.WithZone(all[i].Name), nil
+	}
+	return addr, fmt.Errorf("no interface has the number %d", index)
 }
 
 func needsZone(a netip.Addr) bool { return a.Is6() && a.IsLinkLocalUnicast() }
@@ -172,9 +176,13 @@ func (l *peerList) resolve(life context.Context, p *peer) error {
 	}
 	var addrs []netip.AddrPort
 	for _, a := range found {
-		if a = a.Unmap(); !a.IsMulticast() && !a.IsUnspecified() && len(addrs) < addressesByName {
+		if a = a.Unmap(); !a.IsMulticast() && !a.IsUnspecified() {
 			addrs = append(addrs, netip.AddrPortFrom(a, p.port))
 		}
+	}
+	if len(addrs) > addressesByName { // the resolver lists the likeliest first
+		l.warnings.add("cannot try every address of a peer", p.name, fmt.Errorf("it has more than %d", addressesByName))
+		addrs = addrs[:addressesByName]
 	}
 	slices.SortFunc(addrs, netip.AddrPort.Compare)
 	l.mu.Lock()

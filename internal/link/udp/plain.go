@@ -59,7 +59,7 @@ func (w *plainWriter) write(to destination, payloads [][]byte) {
 		}
 		err := w.socket.SetWriteDeadline(now.Add(wait))
 		if err == nil {
-			_, err = w.socket.WriteToUDPAddrPort(p, to.addr)
+			err = w.socket.send(to, p)
 		}
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			w.stuck = now

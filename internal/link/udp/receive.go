@@ -56,14 +56,14 @@ func (c *Carrier) receive(f *family, s *socket) {
 			c.pause(readRetry)
 			continue
 		}
-		t := c.table.Load()
+		t, now := c.table.Load(), c.now()
 		batch = batch[:0]
 		for i := range arrivals {
 			a := &arrivals[i]
-			if path, ok := t.pathOf(f, a); ok && path.Segment != 0 {
+			if path, ok := t.pathOf(now, f, a); ok && path.Segment != 0 {
 				batch = a.split(batch, path)
 			} else if ok {
-				batch = c.admit(batch, f, s, a, path)
+				batch = c.admit(now, batch, f, s, a, path)
 			}
 		}
 		if len(batch) > 0 {
@@ -74,7 +74,7 @@ func (c *Carrier) receive(f *family, s *socket) {
 
 // pathOf refuses multicast for other groups and on other interfaces. Systems
 // deliver it to every socket on the port once any of them has joined.
-func (t *table) pathOf(f *family, a *arrival) (link.Path, bool) {
+func (t *table) pathOf(now time.Duration, f *family, a *arrival) (link.Path, bool) {
 	path := link.Path{Addr: a.from}
 	if from := a.from.Addr(); needsZone(from) {
 		path.Addr = netip.AddrPortFrom(from.WithZone(t.name(a.ifindex)), a.from.Port())
@@ -95,7 +95,10 @@ func (t *table) pathOf(f *family, a *arrival) (link.Path, bool) {
 	} else if !path.Directory {
 		raise(&s.heardRemote)
 	}
-	path.Segment = s.ID
+	if (t.several || len(s.senders.subnets) > 1) && !t.owns(a.from.Addr()) {
+		s.senders.hear(now, a.from)
+	}
+	path.Segment = t.active(s).ID
 	return path, true
 }
 

@@ -1,6 +1,8 @@
 package udp
 
 import (
+	"cmp"
+	"net"
 	"net/netip"
 	"slices"
 	"sync/atomic"
@@ -11,9 +13,10 @@ import (
 // A segment is an interface on which a family's groups are joined.
 type segment struct {
 	link.Segment
-	ifi    Interface
-	family *family
-	socket *socket // holds the memberships; nil once they are lost
+	ifi     Interface
+	family  *family
+	socket  *socket // holds the memberships; nil once they are lost
+	senders *senders
 
 	// Readers set these and the watcher clears them.
 	heardRemote, heardLocal atomic.Bool
@@ -26,6 +29,37 @@ type segment struct {
 type table struct {
 	interfaces []Interface
 	segments   []*segment
+	standby    map[int]int // by index: the interface that sends in place of another
+	several    bool        // the segments are on more than one interface
+	limited    bool        // see listDevices
+}
+
+// active returns the segment that sends for s, which is s unless it stands by.
+func (t *table) active(s *segment) *segment {
+	if index, ok := t.standby[s.ifi.Index]; ok {
+		return cmp.Or(t.byIndex(index, s.IPv6), s)
+	}
+	return s
+}
+
+// owns reports whether a is an address of this host, on an interface that has a link.
+func (t *table) owns(a netip.Addr) bool {
+	for i := range t.interfaces {
+		if t.interfaces[i].Flags&net.FlagRunning != 0 && t.interfaces[i].has(a) {
+			return true
+		}
+	}
+	return a.IsLoopback()
+}
+
+// addresses lists those of the interfaces that have a link.
+func (t *table) addresses() (all []netip.Prefix) {
+	for _, i := range t.interfaces {
+		if i.Flags&net.FlagRunning != 0 {
+			all = append(all, i.Addrs...)
+		}
+	}
+	return all
 }
 
 func (t *table) byID(id uint16) *segment {
@@ -66,14 +100,15 @@ func (t *table) index(name string) int {
 	return 0
 }
 
-// rescan brings the table and the memberships up to date, and reports whether a segment changed.
+// rescan brings the table and the memberships up to date, and reports whether a segment or an address changed.
 func (c *Carrier) rescan() bool {
-	interfaces, err := c.inspect()
+	devices, limited, err := listDevices()
 	if err != nil {
-		c.warnings.add("cannot list the interfaces", "", err)
+		c.warnings.add(CannotList, "", err)
 		return false
 	}
-	old, next := c.table.Load(), &table{interfaces: interfaces}
+	interfaces := c.inspect(devices)
+	old, next := c.table.Load(), &table{interfaces: interfaces, limited: limited}
 	for _, s := range old.segments {
 		stays := func(i Interface) bool { return i.Use == InUse && i.Index == s.ifi.Index && i.IPv6 == s.IPv6 }
 		if !slices.ContainsFunc(interfaces, stays) {
@@ -87,12 +122,20 @@ func (c *Carrier) rescan() bool {
 		}
 		if s := c.segmentFor(i, old); s != nil {
 			next.segments = append(next.segments, s)
+			next.several = next.several || i.Index != next.segments[0].ifi.Index
 		} else {
 			interfaces[n].Use = CannotJoin
 		}
 	}
+	same, renumbered := slices.Equal(old.segments, next.segments), !slices.Equal(old.addresses(), next.addresses())
+	if same {
+		next.standby = old.standby
+	}
+	if renumbered {
+		c.flows.renumber(c.now())
+	}
 	c.table.Store(next)
-	return !slices.Equal(old.segments, next.segments)
+	return !same || renumbered
 }
 
 // segmentFor returns the old segment if nothing about it has changed, and nil if joining fails.
@@ -108,6 +151,7 @@ func (c *Carrier) segmentFor(i Interface, old *table) *segment {
 		}
 		s.ID, s.socket, s.silence = was.ID, was.socket, was.silence
 	}
+	s.senders = newSenders(i)
 	if s.socket == nil && !c.join(s) {
 		return nil
 	}
@@ -137,23 +181,3 @@ func (s *segment) leave() {
 
 // where names the segment for a person.
 func (s *segment) where() string { return s.Interface + " " + FamilyName(s.IPv6) }
-
-// Status is what a carrier knows of its host, for a diagnosis.
-type Status struct {
-	Port          int
-	Interfaces    []Interface
-	Peers         []netip.AddrPort
-	ReceiveBuffer int // in datagrams
-	Warnings      []Warning
-}
-
-// Status returns a snapshot, which the caller must not change.
-func (c *Carrier) Status() Status {
-	return Status{
-		Port:          c.cfg.Port,
-		Interfaces:    c.table.Load().interfaces,
-		Peers:         c.peers.addresses(),
-		ReceiveBuffer: c.receiveBuffer() / datagramCost,
-		Warnings:      c.warnings.list(),
-	}
-}

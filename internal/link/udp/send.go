@@ -21,8 +21,9 @@ const (
 // A destination is a path, looked up.
 type destination struct {
 	addr    netip.AddrPort
-	ifindex int      // for a multicast or a link-local address
-	segment *segment // nil for unicast
+	source  netip.Addr // invalid if the system is to choose
+	ifindex int        // for a multicast or a link-local address
+	segment *segment   // nil for unicast
 }
 
 // A writer sends on one socket.
@@ -55,6 +56,7 @@ func (f *failure) take() (destination, error) {
 type sending struct {
 	taken    [sortSpan]bool
 	payloads [][]byte
+	sources  []netip.Addr
 }
 
 // Write implements [link.Carrier]. Order is kept on each path, but not between
@@ -75,7 +77,7 @@ func (c *Carrier) Write(batch []link.Datagram) {
 			if to.segment != nil {
 				where = to.segment.where()
 			}
-			c.warnings.add("cannot send", where, err)
+			c.warnings.add(CannotSend, where, err)
 		}
 	}
 }
@@ -94,11 +96,10 @@ func (c *Carrier) writeByPath(t *table, batch []link.Datagram) {
 				payloads = append(payloads, batch[i].Data)
 			}
 		}
-		if f, to := c.route(t, path); f != nil {
-			if to.segment == nil {
-				c.shared.redirect(f, to.addr)
-			}
-			f.writer.write(to, payloads)
+		if path.Segment == 0 {
+			c.writeUnicast(t, path.Addr, payloads)
+		} else if s := t.byID(path.Segment); s != nil {
+			c.writeMulticast(s, path.Directory, payloads)
 		}
 		clear(payloads)
 		c.sending.payloads = payloads
@@ -112,28 +113,54 @@ func sameWay(a, b *link.Path) bool {
 	return b.Segment == 0 && a.Addr == b.Addr
 }
 
-// route returns no family for a path that leads nowhere just now.
-func (c *Carrier) route(t *table, path *link.Path) (*family, destination) {
-	if path.Segment == 0 {
-		addr := path.Addr.Addr()
-		if !addr.IsValid() || addr.IsMulticast() || addr.IsUnspecified() || path.Addr.Port() == 0 {
-			return nil, destination{}
-		}
-		to := destination{addr: path.Addr}
-		if needsZone(addr) {
-			if to.ifindex = t.index(addr.Zone()); to.ifindex == 0 {
-				return nil, destination{}
-			}
-		}
-		return c.familyOf(addr), to
-	}
-	s := t.byID(path.Segment)
-	if s == nil {
-		return nil, destination{}
-	}
+func (c *Carrier) writeMulticast(s *segment, directory bool, payloads [][]byte) {
 	group := s.family.room
-	if path.Directory {
+	if directory {
 		group = s.family.directory
 	}
-	return s.family, destination{netip.AddrPortFrom(group, s.family.port), s.ifi.Index, s}
+	c.sending.sources = s.senders.appendSources(c.sending.sources[:0])
+	for _, source := range c.sending.sources {
+		s.family.writer.write(destination{netip.AddrPortFrom(group, s.family.port), source, s.ifi.Index, s}, payloads)
+	}
+}
+
+func (c *Carrier) writeUnicast(t *table, addr netip.AddrPort, payloads [][]byte) {
+	f := c.familyOf(addr.Addr())
+	if f == nil {
+		return
+	}
+	w := c.flows.wayTo(c.now(), addr, payloads)
+	to, ok := t.unicast(w.to, w.source)
+	if !ok {
+		return
+	}
+	if w.redirect && w.shared {
+		_ = f.own.send(to, nil) // opens this side for the caller's next punch
+	}
+	if w.redirect {
+		f.sendShared(to, encodeRedirect(f.own.port))
+	}
+	if w.shared {
+		f.sendShared(to, payloads...)
+	} else if !w.held {
+		f.writer.write(to, payloads)
+	}
+}
+
+// unicast looks an address up, and reports false if it leads nowhere just now.
+// A source that the system would refuse is left out.
+func (t *table) unicast(addr netip.AddrPort, source netip.Addr) (to destination, ok bool) {
+	ip := addr.Addr()
+	if !ip.IsValid() || ip.IsMulticast() || ip.IsUnspecified() || addr.Port() == 0 {
+		return to, false
+	}
+	to.addr = addr
+	if source.Is4() == ip.Is4() && (needsZone(ip) || !needsZone(source)) && t.owns(source) {
+		to.source = source
+	}
+	if needsZone(ip) {
+		to.ifindex = t.index(ip.Zone())
+		return to, to.ifindex != 0
+	}
+	return to, true
 }

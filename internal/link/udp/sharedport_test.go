@@ -74,6 +74,8 @@ func TestAnswersToRedirectsAreLimited(t *testing.T) {
 	at := netip.MustParseAddrPort(peer.LocalAddr().String())
 	caller := start(t, Config{Room: "r", Peers: []string{at.String()}})
 	own, began, answers := netip.AddrPortFrom(at.Addr(), caller.v4.own.port), time.Now(), 0
+	caller.say(link.Path{Addr: at}, "") // a redirect counts only as an answer
+	answers--
 	for round := range 20 { // of so few that no socket overflows
 		for range punchesPerSecond / 4 {
 			_, _ = peer.WriteToUDPAddrPort(encodeRedirect(at.Port()), own)
@@ -86,8 +88,10 @@ func TestAnswersToRedirectsAreLimited(t *testing.T) {
 		for buf := make([]byte, 64); ; answers++ {
 			if n, err := peer.Read(buf); err != nil {
 				t.Fatal(err)
-			} else if n > 0 {
+			} else if string(buf[:n]) == mark {
 				break
+			} else if n > 0 { // the redirect, returned
+				answers--
 			}
 		}
 	}
@@ -101,13 +105,17 @@ func TestSharedPortFormatsAreFixed(t *testing.T) {
 	if port, ok := parseRedirect(redirect); !ok || port != 40000 || string(encodeRedirect(port)) != string(redirect) {
 		t.Errorf("redirect: %d, %v", port, ok)
 	}
-	const handOver = "\x01\x9c\x40\x10[fe80::1%eth0]:9hi"
-	by, d, ok := parseHandOver([]byte(handOver))
-	if !ok || by != 40000 || d.Path.Addr.String() != "[fe80::1%eth0]:9" || string(d.Data) != "hi" || string(appendHandOver(nil, by, d)) != handOver {
-		t.Errorf("hand-over: %d, %+v, %v", by, d, ok)
+	const called, data = "\x02\x9c\x40\x0b192.0.2.1:9\xc0\x00\x02\x07", "\x01\x9c\x40\x10[fe80::1%eth0]:9hi"
+	by, h, ok := parseHandOver([]byte(called))
+	if again, _ := h.encode(by); !ok || h.called.String() != "192.0.2.7" || string(again) != called {
+		t.Errorf("the address of a hand-over: %d, %+v, %v", by, h, ok)
 	}
-	for n := range len(handOver) - 1 {
-		if _, _, ok := parseHandOver([]byte(handOver[:n])); ok {
+	by, h, ok = parseHandOver([]byte(data))
+	if _, again := h.encode(by); !ok || by != 40000 || h.caller.String() != "[fe80::1%eth0]:9" || string(h.data) != "hi" || string(again) != data {
+		t.Errorf("hand-over: %d, %+v, %v", by, h, ok)
+	}
+	for n := range len(data) - 1 {
+		if _, _, ok := parseHandOver([]byte(data[:n])); ok {
 			t.Errorf("accepted the first %d bytes", n)
 		}
 	}

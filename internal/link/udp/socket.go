@@ -4,6 +4,9 @@ import (
 	"errors"
 	"net"
 	"net/netip"
+	"os"
+	"runtime"
+	"strconv"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -84,10 +87,34 @@ func (s *socket) control(f func(fd uintptr) error) error {
 	return inner
 }
 
+// send writes one datagram. If the system refuses the source, it may choose another.
+func (s *socket) send(to destination, data []byte) error {
+	addr := to.addr
+	if ip := addr.Addr(); needsZone(ip) { // Go needs netlink to look a name up, and remembers it for too long
+		addr = netip.AddrPortFrom(ip.WithZone(strconv.Itoa(to.ifindex)), addr.Port())
+	}
+	// On BSD, Go adds a byte to an empty datagram that has a control message.
+	if to.source.IsValid() && (len(data) > 0 || runtime.GOOS == "linux" || runtime.GOOS == "android") {
+		_, _, err := s.WriteMsgUDPAddrPort(data, sourceControl(to.source, to.ifindex), addr)
+		if err == nil || errors.Is(err, os.ErrDeadlineExceeded) {
+			return err
+		}
+	}
+	_, err := s.WriteToUDPAddrPort(data, addr)
+	return err
+}
+
 // join subscribes to all the groups or to none.
 func (s *socket) join(ifi *net.Interface, groups ...netip.Addr) error {
 	for i, g := range groups {
-		if err := s.JoinGroup(ifi, &net.UDPAddr{IP: g.AsSlice()}); err != nil {
+		group := &net.UDPAddr{IP: g.AsSlice()}
+		err := s.JoinGroup(ifi, group)
+		// Windows names an interface by its address, so a membership cannot be
+		// given up while the address is away, and then stands in the way.
+		if err != nil && s.LeaveGroup(ifi, group) == nil {
+			err = s.JoinGroup(ifi, group)
+		}
+		if err != nil {
 			s.leave(ifi, groups[:i]...)
 			return err
 		}

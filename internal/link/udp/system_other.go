@@ -16,3 +16,7 @@ func tune(*socket)                 {}
 func ignoreEchoes(*socket, uint16) {}
 
 func notifyChanges(context.Context, *sync.WaitGroup, chan<- struct{}) bool { return false }
+
+func masters() map[int]int { return nil }
+
+func listWithoutNetlink(refusal error) ([]device, error) { return nil, refusal }

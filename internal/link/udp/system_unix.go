@@ -33,6 +33,15 @@ func parseDestination(control []byte, isIPv6 bool) (to netip.Addr, ifindex int) 
 	return to.Unmap(), m.IfIndex
 }
 
+// sourceControl returns the control message that names a datagram's source. It
+// is empty where package x/net knows none, as for IPv4 on FreeBSD.
+func sourceControl(source netip.Addr, ifindex int) []byte {
+	if source.Is6() {
+		return (&ipv6.ControlMessage{Src: source.AsSlice(), IfIndex: ifindex}).Marshal()
+	}
+	return (&ipv4.ControlMessage{Src: source.AsSlice(), IfIndex: ifindex}).Marshal()
+}
+
 func grantedBuffer(s *socket) (size int, err error) {
 	err = s.control(func(fd uintptr) (err error) {
 		size, err = syscall.GetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_RCVBUF)

@@ -17,6 +17,7 @@ import (
 	"net/netip"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/clique-mesh/clique/internal/link"
 )
@@ -40,6 +41,9 @@ type Config struct {
 	Port       int      // default: DefaultPort
 	Peers      []string // HOST or HOST:PORT
 	Logger     *slog.Logger
+	// Brief says that the carrier will not stay, so that an interface which
+	// does not exist is an error rather than something to wait for.
+	Brief bool
 
 	portable bool // tests: do as on systems other than Linux
 }
@@ -52,11 +56,18 @@ type Carrier struct {
 	v4, v6   *family // nil if unwanted or missing
 	peers    *peerList
 	table    atomic.Pointer[table]
-	shared   sharedPort
 	receiver link.Receiver
+	opened   time.Time
 
-	rejoins int     // quick ones lately; belongs to the watcher
-	lastID  uint16  // belongs to the watcher
+	flows              *flows
+	loopback           int // the index of the interface for hand-overs, or 0
+	handOvers, punches *limit
+
+	// These belong to the watcher.
+	rejoins   int // quick ones lately
+	lastID    uint16
+	standbyAt time.Duration // from when an interface may stand by
+
 	sending sending // belongs to the caller of Write
 
 	life  context.Context
@@ -77,19 +88,22 @@ func Open(ctx context.Context, cfg Config) (*Carrier, error) {
 	if !cfg.IPv4 && !cfg.IPv6 {
 		cfg.IPv4, cfg.IPv6 = true, true
 	}
-	if err := checkInterfaces(cfg.Interfaces); err != nil {
-		return nil, err
+	c := &Carrier{
+		cfg: cfg, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler)), opened: time.Now(),
+		flows: newFlows(), handOvers: perSecond(handOversPerSecond), punches: perSecond(punchesPerSecond),
 	}
-	c := &Carrier{cfg: cfg, log: cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))}
 	c.warnings.log = c.log
 	var err error
 	if c.peers, err = parsePeers(cfg, &c.warnings); err != nil {
 		return nil, err
 	}
+	if err = c.checkInterfaces(); err != nil {
+		return nil, err
+	}
 	c.life, c.stop = context.WithCancel(context.WithoutCancel(ctx))
 	c.table.Store(&table{})
 	if err = c.openFamilies(); err == nil {
-		c.shared.open(c.v4)
+		c.loopback = c.joinHostGroup()
 		c.rescan()
 		err = c.peers.start(ctx, c.life, &c.tasks)
 	}
@@ -130,6 +144,8 @@ func (c *Carrier) openFamilies() error {
 	return nil
 }
 
+func (c *Carrier) now() time.Duration { return time.Since(c.opened) }
+
 func (c *Carrier) families() []*family {
 	var open []*family
 	for _, f := range []*family{c.v4, c.v6} {
@@ -159,9 +175,12 @@ func (c *Carrier) Start(r link.Receiver) {
 }
 
 func (c *Carrier) attach() {
-	a := link.Attachment{Peers: c.peers.addresses(), ReceiveBuffer: c.receiveBuffer() / datagramCost}
-	for _, s := range c.table.Load().segments {
-		a.Segments = append(a.Segments, s.Segment)
+	a := link.Attachment{Peers: c.peers.addresses(), SharedPort: uint16(c.cfg.Port), ReceiveBuffer: c.receiveBuffer() / datagramCost}
+	t := c.table.Load()
+	for _, s := range t.segments {
+		if t.active(s) == s {
+			a.Segments = append(a.Segments, s.Segment)
+		}
 	}
 	c.receiver.Attach(a)
 }

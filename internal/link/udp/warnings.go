@@ -9,11 +9,23 @@ import (
 
 const maxWarnings = 64
 
+// The warnings that others look for.
+const (
+	CannotList = "cannot list the interfaces"
+	CannotSend = "cannot send"
+	waiting    = "waiting for a network"
+)
+
 // A Warning is something that went wrong without stopping the carrier.
 type Warning struct {
 	What  string // a fixed phrase
 	Where string // an interface, a peer, or empty
-	Cause string
+	Cause error
+}
+
+// repeats reports whether a reader of o would learn nothing from w. One wait is like another.
+func (w Warning) repeats(o Warning) bool {
+	return w.What == o.What && w.Where == o.Where && (w.What == waiting || w.Cause.Error() == o.Cause.Error())
 }
 
 // warnings logs each distinct failure once.
@@ -24,17 +36,17 @@ type warnings struct {
 }
 
 func (w *warnings) add(what, where string, err error) {
-	warning := Warning{what, where, rootCause(err).Error()}
+	warning := Warning{what, where, rootCause(err)}
 	w.mu.Lock()
-	fresh := len(w.seen) < maxWarnings && !slices.Contains(w.seen, warning)
+	fresh := len(w.seen) < maxWarnings && !slices.ContainsFunc(w.seen, warning.repeats)
 	if fresh {
 		w.seen = append(w.seen, warning)
 	}
 	w.mu.Unlock()
 	if fresh && where == "" {
-		w.log.Warn(what + ": " + warning.Cause)
+		w.log.Warn(what + ": " + warning.Cause.Error())
 	} else if fresh {
-		w.log.Warn(what, "where", where, "cause", warning.Cause)
+		w.log.Warn(what, "where", where, "cause", warning.Cause.Error())
 	}
 }
 

@@ -10,10 +10,13 @@ import (
 const (
 	// The watcher ticks on the wall clock's seconds, so that the members on one host act together.
 	tick = time.Second
-	// pollTicks is the time between scans where the system reports no changes,
-	// and slowTicks the time between those that only catch what was missed.
-	pollTicks = 2
+	// Where the system reports no changes, every tick scans. One change tends to
+	// bring another, so for a minute after it scans are pollQuickly apart.
+	pollQuickly = 250 * time.Millisecond
+	// slowTicks is the time between the scans that only catch what was missed.
 	slowTicks = 60
+	// quietTicks is how long a host may be without a network before that is logged.
+	quietTicks = 2
 	// settle lets a burst of changes end, and bounds the rate of scans.
 	settle = 25 * time.Millisecond
 	// neverHeard is the silence of a new segment: too long for a quick rejoin.
@@ -32,6 +35,8 @@ func (c *Carrier) watch() {
 	nudge(changes) // for whatever happened since Open
 	timer := time.NewTimer(untilTick())
 	defer timer.Stop()
+	var poll <-chan time.Time
+	pollUntil := 0
 	for ticks := 1; ; {
 		scan, changed := false, false
 		select {
@@ -41,15 +46,24 @@ func (c *Carrier) watch() {
 			changed = true
 		case <-changes:
 			scan = c.pause(settle)
+		case <-poll:
+			scan = true
 		case <-timer.C:
 			slow := time.Now().Round(tick).Unix()%slowTicks == 0
-			scan = !c.rejoin(slow) || slow || !notified && ticks%pollTicks == 0
-			if ticks++; ticks > pollTicks && len(c.table.Load().segments) == 0 && len(c.cfg.Peers) == 0 {
-				c.warnings.add("waiting for a network", "", errNoSegment)
+			scan = !c.rejoin(slow) || slow || !notified
+			changed = c.reviewStandby(c.now())
+			if ticks++; ticks > quietTicks && len(c.table.Load().segments) == 0 && len(c.cfg.Peers) == 0 {
+				c.warnings.add(waiting, "", errNoSegment)
 			}
 			timer.Reset(untilTick())
 		}
-		if scan && c.rescan() || changed {
+		if scan && c.rescan() {
+			changed, pollUntil = true, ticks+slowTicks
+		}
+		if poll = nil; !notified && ticks < pollUntil {
+			poll = time.After(pollQuickly)
+		}
+		if changed {
 			c.attach()
 		}
 		c.listen()

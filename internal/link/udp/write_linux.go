@@ -98,7 +98,7 @@ func (w *batchWriter) queue(to destination, run [][]byte) {
 	h, c := &w.headers[slot], &w.controls[slot]
 	h.Msghdr = unix.Msghdr{Name: &w.names[slot][0], Namelen: w.names[slot].set(to), Iov: &vectors[0], Control: &c.bytes[0]}
 	h.SetIovlen(len(run))
-	used := c.putInterface(to.segment)
+	used := c.putSource(to)
 	if len(run) > 1 {
 		binary.NativeEndian.PutUint16(c.put(used, unix.IPPROTO_UDP, unix.UDP_SEGMENT, 2), uint16(len(run[0])))
 		used += unix.CmsgSpace(2)
@@ -152,7 +152,7 @@ func (w *batchWriter) sendSingly(slot int) error {
 	h, to := &w.headers[slot], w.targets[slot]
 	vectors := unsafe.Slice(h.Iov, h.Iovlen)
 	h.SetIovlen(1)
-	h.SetControllen(w.controls[slot].putInterface(to.segment))
+	h.SetControllen(w.controls[slot].putSource(to))
 	for i := range vectors {
 		h.Iov = &vectors[i]
 		if _, err := w.call(w.headers[slot : slot+1]); err != nil {
@@ -207,18 +207,20 @@ func (s *sockaddr) set(to destination) uint32 {
 	return unix.SizeofSockaddrInet6
 }
 
-// putInterface steers an IPv4 multicast, and returns the bytes used. IPv6 has
-// the interface in the address. The source is named because Linux would not
-// pick one of host or link scope by itself.
-func (c *control) putInterface(s *segment) int {
-	if s == nil || s.IPv6 {
-		return 0
+// putSource names the source, if there is one, and returns the bytes used. That
+// also steers an IPv4 multicast; IPv6 has the interface in the address.
+func (c *control) putSource(to destination) int {
+	switch {
+	case to.source.Is4():
+		info := c.put(0, unix.IPPROTO_IP, unix.IP_PKTINFO, unix.SizeofInet4Pktinfo)
+		*(*unix.Inet4Pktinfo)(unsafe.Pointer(&info[0])) = unix.Inet4Pktinfo{Ifindex: int32(to.ifindex), Spec_dst: to.source.As4()}
+		return unix.CmsgSpace(len(info))
+	case to.source.Is6():
+		info := c.put(0, unix.IPPROTO_IPV6, unix.IPV6_PKTINFO, unix.SizeofInet6Pktinfo)
+		*(*unix.Inet6Pktinfo)(unsafe.Pointer(&info[0])) = unix.Inet6Pktinfo{Ifindex: uint32(to.ifindex), Addr: to.source.As16()}
+		return unix.CmsgSpace(len(info))
 	}
-	info := c.put(0, unix.IPPROTO_IP, unix.IP_PKTINFO, unix.SizeofInet4Pktinfo)
-	clear(info)
-	binary.NativeEndian.PutUint32(info, uint32(s.ifi.Index))
-	*(*[4]byte)(info[4:]) = s.ifi.Addrs[0].Addr().As4()
-	return unix.CmsgSpace(unix.SizeofInet4Pktinfo)
+	return 0
 }
 
 // put starts a control message at an offset, and returns the place for its data.

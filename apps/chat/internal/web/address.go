@@ -37,7 +37,10 @@ func reachable(l net.Listener) []netip.AddrPort {
 		return []netip.AddrPort{netip.AddrPortFrom(ip, bound.Port())}
 	}
 	var ips []netip.Addr
-	interfaces, _ := net.Interfaces() // without them, loopback still works
+	interfaces, err := net.Interfaces()
+	if err != nil {
+		ips = routedAddresses()
+	}
 	for _, ifi := range interfaces {
 		addrs, _ := ifi.Addrs()
 		for _, a := range addrs {
@@ -57,6 +60,20 @@ func reachable(l net.Listener) []netip.AddrPort {
 		all = append(all, netip.AddrPortFrom(ip, bound.Port()))
 	}
 	return all
+}
+
+// routedAddresses returns this host's addresses on its default routes. It serves
+// where the system lists no interfaces, as on Android. Nothing is sent.
+func routedAddresses() (ips []netip.Addr) {
+	for _, elsewhere := range []string{"192.0.2.1:9", "[2001:db8::1]:9"} {
+		if conn, err := net.Dial("udp", elsewhere); err == nil {
+			if ip := conn.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap(); ip.IsGlobalUnicast() {
+				ips = append(ips, ip)
+			}
+			conn.Close()
+		}
+	}
+	return ips
 }
 
 // rank prefers what home routers and hotspots hand out to what containers and tunnels do.

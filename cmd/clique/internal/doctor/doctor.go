@@ -11,6 +11,10 @@ import (
 	"crypto/rand"
 	"fmt"
 	"os"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -47,6 +51,7 @@ func Open(ctx context.Context, cfg Config) (*Exam, error) {
 	if cfg.Password != "" {
 		key = seal.DeriveKey(room, cfg.Password)
 	}
+	cfg.Network.Brief = true
 	carrier, err := udp.Open(ctx, cfg.Network)
 	if err != nil {
 		return nil, err
@@ -70,6 +75,7 @@ func (e *Exam) Run(ctx context.Context, length time.Duration) *Report {
 	defer cancel()
 	e.start, e.timer = time.Now(), time.NewTimer(0)
 	defer e.timer.Stop()
+	dropped := reversePathDrops()
 	e.carrier.Start(receiver{e})
 	for ctx.Err() == nil {
 		select {
@@ -80,9 +86,25 @@ func (e *Exam) Run(ctx context.Context, length time.Duration) *Report {
 	}
 	_ = e.carrier.Close() // the report is good all the same
 
-	r := e.prober.report(time.Since(e.start))
-	r.Room, r.Private, r.Host = e.cfg.Network.Room, e.cfg.Password != "", e.carrier.Status()
+	r := e.prober.report(time.Since(e.start), e.carrier.Status())
+	r.Room, r.Private, r.OnlyIPv6 = e.cfg.Network.Room, e.cfg.Password != "", e.cfg.Network.IPv6 && !e.cfg.Network.IPv4
+	r.System, r.ReversePathDrops = runtime.GOOS, reversePathDrops()-dropped
 	return r
+}
+
+// reversePathDrops reads Linux's count from lines of names, each followed by one of values. Elsewhere it is 0.
+func reversePathDrops() int {
+	text, _ := os.ReadFile("/proc/net/netstat") // without it there is no evidence
+	column := -1
+	for line := range strings.Lines(string(text)) {
+		fields := strings.Fields(line)
+		if column >= 0 && column < len(fields) {
+			n, _ := strconv.Atoi(fields[column]) // as above
+			return n
+		}
+		column = slices.Index(fields, "IPReversePathFilter")
+	}
+	return 0
 }
 
 // step gives the prober an input, and writes what follows from it.

@@ -5,13 +5,7 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/clique-mesh/clique/internal/link"
 	"github.com/clique-mesh/clique/internal/link/udp"
-)
-
-const (
-	smallBuffer = 1024 // datagrams
-	ipv4Headers = 28
 )
 
 // A finding is something that the reader should know, and what to try about it.
@@ -26,7 +20,7 @@ func note(what string, try ...string) finding    { return finding{false, what, t
 
 // findings lists the problems, the likeliest cause first, and then the notes.
 func (r *Report) findings() []finding {
-	all := slices.Concat(r.aboutHost(), r.aboutRefusals(), r.aboutSilence(), r.aboutMembers())
+	all := slices.Concat(r.aboutInterfaces(), r.aboutWarnings(), r.aboutRefusals(), r.aboutSilence(), r.aboutMembers(), r.aboutLimits())
 	notes := slices.DeleteFunc(slices.Clone(all), func(f finding) bool { return f.problem })
 	return append(slices.DeleteFunc(all, func(f finding) bool { return !f.problem }), notes...)
 }
@@ -44,64 +38,14 @@ func (r *Report) anyPrefix(match func(netip.Prefix) bool) bool {
 	return slices.ContainsFunc(r.Host.Interfaces, func(i udp.Interface) bool { return slices.ContainsFunc(i.Addrs, match) })
 }
 
+// onLink reports whether an address is in one of this host's subnets.
+func (r *Report) onLink(a netip.Addr) bool {
+	return a.Is6() && a.IsLinkLocalUnicast() || r.anyPrefix(func(p netip.Prefix) bool { return p.Contains(a) })
+}
+
 // remote returns the members on other hosts.
 func (r *Report) remote() []Member {
 	return slices.DeleteFunc(slices.Clone(r.Members), func(m Member) bool { return r.local(m.Addr.Addr()) })
-}
-
-var remedies = map[udp.Use]string{
-	udp.NotChosen:   "%s is left out by --iface. Add it, or drop the flag.",
-	udp.Down:        "%s is down. Bring it up.",
-	udp.NoCarrier:   "%s has no link. Plug it in, or join a Wi-Fi network.",
-	udp.NoMulticast: "%s does not offer multicast. Name it with --iface to try anyway, or use --peer.",
-	udp.NoAddress:   "%s has no address. Give it one, or turn IPv6 on, which needs no server.",
-	udp.Tentative:   "%s is still checking its IPv6 address. If that lasts, another host has the same one.",
-	udp.CannotJoin:  "%s cannot join the multicast group.",
-}
-
-func (r *Report) aboutHost() (found []finding) {
-	if len(r.outward()) == 0 && len(r.remote()) == 0 {
-		f := problem("No interface that leads to another host can be used for multicast.")
-		for _, i := range r.Host.Interfaces {
-			if remedy := fmt.Sprintf(remedies[i.Use], i.Name); !i.Loopback() && !slices.Contains(f.try, remedy) {
-				f.try = append(f.try, remedy)
-			}
-		}
-		if len(f.try) == 0 {
-			f.try = []string{"This host has only loopback. Connect it to a network."}
-		}
-		if !slices.ContainsFunc(r.Host.Interfaces, func(i udp.Interface) bool { return i.Use == udp.InUse || !i.IPv6 }) {
-			f.try = append(f.try, "Drop --ipv6. On Linux, members on one host need IPv4 to meet over loopback.")
-		}
-		found = append(found, f)
-	}
-	for _, w := range r.Host.Warnings {
-		if w.Where == "" {
-			continue // the finding above says it better
-		}
-		f := problem(fmt.Sprintf("This host %s (%s): %s.", w.What, w.Where, w.Cause))
-		switch w.Cause {
-		case "operation not permitted", "permission denied":
-			f.try = []string{"Its own firewall refuses the datagrams. Let UDP out, multicast included."}
-		case "network is unreachable", "no route to host":
-			f.try = []string{"It has no route there. Check the address, and that both hosts are in one subnet."}
-		}
-		f.problem = len(r.remote()) == 0 // a spare interface or peer may fail without harm
-		found = append(found, f)
-	}
-	for _, i := range r.outward() {
-		if need := link.MaxDatagram + ipv4Headers; i.MTU < need {
-			found = append(found, note(
-				fmt.Sprintf("%s has an MTU of %d, so full datagrams travel in fragments and are lost more often.", i.Name, i.MTU),
-				fmt.Sprintf("Raise it to %d or more.", need)))
-		}
-	}
-	if r.Host.ReceiveBuffer < smallBuffer {
-		found = append(found, note(
-			fmt.Sprintf("The receive buffer holds only %d datagrams. That is enough for chat, but slows bulk transfers.", r.Host.ReceiveBuffer),
-			fmt.Sprintf("Raise the limit. On Linux:\nsysctl -w net.core.rmem_max=%d net.core.wmem_max=%[1]d", udp.WantedBuffer)))
-	}
-	return found
 }
 
 func (r *Report) aboutRefusals() (found []finding) {
@@ -120,32 +64,44 @@ func (r *Report) aboutRefusals() (found []finding) {
 }
 
 func (r *Report) aboutSilence() (found []finding) {
+	if r.forbidden() {
+		return nil
+	}
 	var silent []netip.AddrPort
 	for _, peer := range r.Host.Peers {
 		a := peer.Addr()
-		heard := slices.ContainsFunc(r.Members, func(m Member) bool { return slices.Contains(m.Sources, a) })
+		heard := slices.Contains(r.AnsweredPeers, peer) || slices.ContainsFunc(r.Members, func(m Member) bool { return slices.Contains(m.Sources, a) })
 		if !heard && !slices.Contains(r.OtherPassword, a) && !slices.Contains(r.OtherVersion, a) {
 			silent = append(silent, peer)
 		}
 	}
 	alone := len(r.remote()) == 0 && len(r.OtherPassword) == 0 && len(r.OtherVersion) == 0
 	if len(silent) > 0 {
-		f := problem(fmt.Sprintf("No answer came by unicast from the peer %s.", list(silent)),
+		f := problem(fmt.Sprintf("No answer came by unicast from the peer %s. The doctor cannot tell why from this end.", list(silent)),
 			"Check that a member of this room runs there, on that port.",
 			"Check that ping reaches it. If not, the access point may isolate its clients.",
-			"Let UDP in on that port, in that host's firewall.")
+			"Let UDP in on that port, in that host's firewall.",
+			"If that host has several addresses, give the first. Older releases answer only from that one, and a firewall here then drops the answer.")
 		f.problem = alone
 		found = append(found, f)
 	}
-	if alone && len(r.outward()) > 0 {
-		found = append(found, r.nobody())
+	if !alone || len(r.outward()) == 0 {
+		return found
 	}
+	if r.ReversePathDrops > 0 {
+		found = append(found, problem(
+			fmt.Sprintf("This host's reverse-path filter dropped %s meanwhile, for want of a route back to the sender. "+
+				"If they were a member's, it sends from an address outside this host's subnets, such as one in 169.254.0.0/16.", count(r.ReversePathDrops, "packet")),
+			"Put both hosts in one subnet, and take any other address off the other host.",
+			"Or give this host a default route, or set rp_filter to 0."))
+	}
+	found = append(found, r.nobody())
 	return found
 }
 
 // nobody explains hearing no other host, as far as one end can.
 func (r *Report) nobody() finding {
-	f := problem("No other host was heard in this room.")
+	f := problem("No other host was heard in this room. The doctor cannot tell why from this end.")
 	var others []string
 	for _, room := range r.Rooms {
 		if room.Room != r.Room {
@@ -159,10 +115,11 @@ func (r *Report) nobody() finding {
 	if len(r.Host.Peers) == 0 {
 		f.try = append(f.try, "If one runs already, its multicast does not reach this host. To see whether unicast does, run this again with --peer and that host's address.")
 	}
-	f.try = append(f.try, fmt.Sprintf("Let UDP in on port %d, and IGMP and MLD too, in this host's firewall.", r.Host.Port))
+	f.try = append(f.try, fmt.Sprintf("Let UDP in on port %d, and IGMP and MLD too, in this host's firewall.", r.Host.Port),
+		"On the switch or access point, turn off IGMP and MLD snooping, and any filter for multicast.")
 	if out := r.outward(); !slices.ContainsFunc(out, func(i udp.Interface) bool { return i.IPv6 != out[0].IPv6 }) {
 		f.try = append(f.try, fmt.Sprintf("Only %s is in use here, so the other host needs it too.", udp.FamilyName(out[0].IPv6)))
 	}
-	f.try = append(f.try, "Check that both hosts are on one link and in one subnet. Multicast does not cross a router, or from a guest network to the main one.")
+	f.try = append(f.try, "Check that both hosts are on one link and in one subnet. Multicast does not cross a router, leave a container behind NAT, or pass from a guest network to the main one.")
 	return f
 }

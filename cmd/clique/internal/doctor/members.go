@@ -2,7 +2,6 @@ package doctor
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -57,14 +56,18 @@ func (r *Report) trouble(m Member) finding {
 		return noUnicast
 	case !m.Answered:
 		f := problem("This host hears WHO, but gets no answer. Nothing from here seems to arrive there.",
-			"To be sure, run clique doctor --for 30s on both hosts at once.",
+			"The doctor cannot tell why from this end. Run clique doctor --for 30s on both hosts at once.",
 			firewall+"that host.", network)
-		if addr.Is4() && !r.anyPrefix(func(p netip.Prefix) bool { return p.Contains(addr) }) {
+		if !r.onLink(addr) {
 			f.try = slices.Insert(f.try, 0, "That address is in none of this host's subnets. Put both hosts in one, or use --ipv6 on both.")
 		}
 		return f
+	case !m.In.Multicast && !m.Out.Multicast && !r.onLink(addr) && !r.local(addr):
+		return note("A router or a NAT lies between this host and WHO, and multicast does not cross it. Unicast works.",
+			"Keep giving the member here --peer.")
 	case !m.In.Multicast && !m.Out.Multicast:
-		return problem("Multicast fails in both directions between this host and WHO. Unicast works.", firewall+"both hosts.", network, peer)
+		return problem("Multicast fails in both directions between this host and WHO. Unicast works. The doctor cannot tell what drops it.",
+			firewall+"both hosts.", network, "If that member runs in a container, give it the host's network.", peer)
 	case !m.In.Multicast:
 		return problem("Multicast does not reach this host from WHO. The other direction works, and so does unicast.", firewall+"this host.", network, peer)
 	case !m.Out.Multicast:

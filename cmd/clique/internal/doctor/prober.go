@@ -6,11 +6,11 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/clique-mesh/clique/internal/directory"
 	"github.com/clique-mesh/clique/internal/link"
+	"github.com/clique-mesh/clique/internal/link/udp"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
@@ -40,7 +40,6 @@ type prober struct {
 	sources map[netip.AddrPort]int
 	survey  directory.Survey
 
-	warnings                    *strings.Builder // the link's, about the latest datagram
 	otherPassword, otherVersion []netip.Addr
 }
 
@@ -55,17 +54,14 @@ type record struct {
 func newProber(room, name string, key []byte, secret [32]byte) *prober {
 	source := rand.NewChaCha8(secret)
 	random := rand.New(source)
-	warnings := new(strings.Builder)
-	log := slog.New(slog.NewTextHandler(warnings, &slog.HandlerOptions{Level: slog.LevelWarn}))
-	cfg := link.Config{Room: room, Key: key, Observer: true, Rand: random, Logger: log}
+	cfg := link.Config{Room: room, Key: key, Observer: true, Rand: random, Logger: slog.New(slog.DiscardHandler)}
 	_, _ = source.Read(cfg.Secret[:]) // cannot fail
 	self := wire.WhoisReply{ID: random.Uint32() | 1, Member: wire.Member{Incarnation: random.Uint64() | 1, Name: name}}
 	p := &prober{
-		whois:    whois{self: self, known: make(map[uint32]*holder)},
-		link:     link.New(cfg),
-		warnings: warnings,
-		heard:    make(map[uint32]*record),
-		sources:  make(map[netip.AddrPort]int),
+		whois:   whois{self: self, known: make(map[uint32]*holder)},
+		link:    link.New(cfg),
+		heard:   make(map[uint32]*record),
+		sources: make(map[netip.AddrPort]int),
 	}
 	p.link.SetID(self.ID)
 	p.out = wire.NewPacker(p.link.MaxPacket(), new(wire.Tally), func(packet []byte, flood bool) { p.link.Send(p.now, packet, flood) })
@@ -79,7 +75,6 @@ func (p *prober) attach(now time.Duration, a link.Attachment) {
 }
 
 func (p *prober) receive(now time.Duration, d link.Datagram) {
-	p.warnings.Reset()
 	p.survey.Receive(d.Data)
 	if d.Path.Directory {
 		return
@@ -104,9 +99,7 @@ func (p *prober) receive(now time.Duration, d link.Datagram) {
 
 func (p *prober) noteRefusal(from link.Path, before map[string]uint64) {
 	after, host := p.link.Stats().Drops, from.Addr.Addr()
-	// A peer that refuses our password tells us by unicast, and the link only logs that.
-	refused := from.Segment == 0 && strings.Contains(p.warnings.String(), "password")
-	if (refused || after["wrong_password"] > before["wrong_password"]) && !slices.Contains(p.otherPassword, host) {
+	if after["wrong_password"] > before["wrong_password"] && !slices.Contains(p.otherPassword, host) {
 		p.otherPassword = append(p.otherPassword, host)
 	}
 	if after["other_version"] > before["other_version"] && !slices.Contains(p.otherVersion, host) {
@@ -169,10 +162,11 @@ func (d *Direction) merge(multicast, unicast bool, loss float64) {
 	*d = Direction{Multicast: d.Multicast || multicast, Unicast: d.Unicast || unicast, Loss: loss}
 }
 
-func (p *prober) report(now time.Duration) *Report {
+func (p *prober) report(now time.Duration, host udp.Status) *Report {
 	p.now = now
 	p.observe()
-	r := &Report{Rooms: p.survey.Rooms(), OtherPassword: p.otherPassword, OtherVersion: p.otherVersion}
+	r := &Report{Host: host, Rooms: p.survey.Rooms(), OtherPassword: p.otherPassword, OtherVersion: p.otherVersion}
+	r.AnsweredPeers = slices.DeleteFunc(slices.Clone(host.Peers), func(peer netip.AddrPort) bool { return !p.link.PeerAnswered(peer) })
 	for _, h := range p.heard {
 		h.Name, h.Responds = p.whois.about(h.wireID)
 		if len(h.roundTrips) > 0 {

@@ -16,11 +16,16 @@ import (
 
 // A Report is all that an exam has seen.
 type Report struct {
-	Room    string
-	Private bool
-	Host    udp.Status
-	Members []Member
-	Rooms   []link.Listing // the open rooms nearby
+	Room     string
+	Private  bool
+	OnlyIPv6 bool
+	System   string // as runtime.GOOS names it
+	Host     udp.Status
+	Members  []Member
+	Rooms    []link.Listing // the open rooms nearby
+
+	AnsweredPeers    []netip.AddrPort // those of Host.Peers whose call was answered, from any address
+	ReversePathDrops int              // by the host during the exam, of any program's packets
 
 	// The hosts whose datagrams were refused.
 	OtherPassword, OtherVersion []netip.Addr

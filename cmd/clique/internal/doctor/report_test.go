@@ -1,9 +1,12 @@
 package doctor
 
 import (
+	"errors"
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -39,6 +42,7 @@ func TestFindings(t *testing.T) {
 		{`does not reach this host from "b" at 10.0.0.2`, true, func(_ *Report, m *Member) { m.In.Multicast = false }},
 		{`from this host does not reach "b"`, true, func(_ *Report, m *Member) { m.Out.Multicast = false }},
 		{"both directions", true, func(_ *Report, m *Member) { m.In.Multicast, m.Out.Multicast = false, false }},
+		{"A router or a NAT", false, func(_ *Report, m *Member) { m.In.Multicast, m.Out.Multicast, m.Addr = false, false, elsewhere }},
 		{"gets no answer", true, func(_ *Report, m *Member) { m.Answered = false }},
 		{"none of this host's subnets", true, func(_ *Report, m *Member) { m.Answered, m.Addr = false, elsewhere }},
 		{"Unicast fails", false, func(_ *Report, m *Member) { m.Answered, m.Responds = false, true }},
@@ -58,7 +62,7 @@ func TestFindings(t *testing.T) {
 		{"eth0 has no link", true, func(r *Report, _ *Member) { r.Members, r.Host.Interfaces[0].Use = nil, udp.NoCarrier }},
 		{"only loopback", true, func(r *Report, _ *Member) { r.Members, r.Host.Interfaces[0].Flags = nil, net.FlagLoopback }},
 		{"Its own firewall", true, func(r *Report, _ *Member) {
-			r.Members, r.Host.Warnings = nil, []udp.Warning{{What: "cannot send", Where: "eth0 IPv4", Cause: "operation not permitted"}}
+			r.Members, r.Host.Warnings = nil, []udp.Warning{{What: "cannot send", Where: "eth0 IPv4", Cause: syscall.EPERM}}
 		}},
 	} {
 		r := healthy()
@@ -71,6 +75,52 @@ func TestFindings(t *testing.T) {
 			if len(line) > lineWidth+1 {
 				t.Errorf("too wide: %s", line)
 			}
+		}
+	}
+}
+
+// A wrong cause is worse than none, so each case also lists what must not be said.
+func TestSilenceIsBlamedOnItsCause(t *testing.T) {
+	peer := netip.MustParseAddrPort("10.0.0.22:24287")
+	cannotSend := func(system string, cause error) func(*Report) {
+		return func(r *Report) {
+			r.System, r.Members, r.Host.Peers = system, nil, []netip.AddrPort{peer}
+			r.Host.Warnings = []udp.Warning{{What: udp.CannotSend, Where: "eth0 IPv4", Cause: cause}}
+		}
+	}
+	for name, c := range map[string]struct {
+		change func(*Report)
+		says   string
+		never  []string
+	}{
+		"macOS denies the permission": {cannotSend("darwin", syscall.EHOSTUNREACH), "Local Network permission", []string{"subnet", "firewall", "routing"}},
+		"Linux has no route":          {cannotSend("linux", syscall.EHOSTUNREACH), "no route there", []string{"macOS"}},
+		"Windows has no route":        {cannotSend("windows", wsaenetunreach), "no route there", []string{"macOS"}},
+		"Windows refuses":             {cannotSend("windows", wsaeacces), "Its own firewall", []string{"subnet"}},
+		"only the words match":        {cannotSend("linux", errors.New("permission denied")), "cannot tell", []string{"Its own firewall"}},
+		"macOS, and a spare interface": {func(r *Report) {
+			r.System, r.Host.Warnings = "darwin", []udp.Warning{{What: udp.CannotSend, Where: "utun0 IPv6", Cause: syscall.EHOSTUNREACH}}
+		}, "No problem found", []string{"permission"}},
+		"the peer answers from its first address": {func(r *Report) {
+			r.Host.Peers, r.AnsweredPeers = []netip.AddrPort{peer}, []netip.AddrPort{peer}
+		}, "No problem found", []string{"No answer"}},
+		"no list of interfaces": {func(r *Report) {
+			r.Members, r.Host.Interfaces = nil, nil
+			r.Host.Warnings = []udp.Warning{{What: udp.CannotList, Cause: syscall.EACCES}}
+		}, "does not list this host's interfaces", []string{"loopback", "--ipv6"}},
+		"a tentative address": {func(r *Report) {
+			r.Members, r.Host.Interfaces[0].Use = nil, udp.Tentative
+		}, "still checking its IPv6 address", []string{"firewall", "--ipv6"}},
+		"IPv6 is disabled, and asked for": {func(r *Report) {
+			r.Members, r.OnlyIPv6, r.Host.Interfaces[0].Use = nil, true, udp.NoAddress
+		}, "Drop --ipv6", []string{"firewall"}},
+		"a switch has forgotten this host": {func(r *Report) { r.Members = nil }, "cannot tell why from this end.", []string{"reverse-path"}},
+	} {
+		r := healthy()
+		c.change(r)
+		text := strings.Join(strings.Fields(r.String()), " ")
+		if !strings.Contains(text, c.says) || slices.ContainsFunc(c.never, func(s string) bool { return strings.Contains(text, s) }) {
+			t.Errorf("%s: want %q and none of %q, got:\n%s", name, c.says, c.never, r)
 		}
 	}
 }
