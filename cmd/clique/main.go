@@ -2,6 +2,7 @@
 //
 // This package holds flags and wiring only. Results go to stdout and diagnostics
 // to stderr. The exit status is 0 for success, 1 for failure and 2 for wrong usage.
+// A crash ends with SIGABRT.
 package main
 
 import (
@@ -9,7 +10,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
 	"runtime/debug"
 	"strings"
 	"syscall"
@@ -43,12 +43,8 @@ func newRootCommand() *cobra.Command {
 }
 
 func main() {
-	// The first signal ends cmd.Context(), so that the command can leave. The second kills.
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
-	// A closed stdout is then an error from Write, and the command can still leave.
-	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-	os.Exit(execute(ctx, newRootCommand()))
+	abortOnCrash()
+	os.Exit(execute(untilSignal(), newRootCommand()))
 }
 
 // A usageError is a command's way to ask for exit status 2.

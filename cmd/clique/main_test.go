@@ -102,7 +102,9 @@ func TestExitStatus(t *testing.T) {
 		{"pipe r --fail-after 5", 2, "--fail-after"},
 		{"pipe r --ipv4 --ipv6", 2, "--ipv6"},
 		{"pipe r --port 70000", 2, "70000"},
-		{"pipe r --iface nonesuch0", 2, "nonesuch0"},
+		{"pipe r --iface nonesuch0 --port 70000", 2, "70000"},
+		{"pipe r --iface=", 2, "no interface"},
+		{"rooms --iface nonesuch0", 2, "nonesuch0"},
 		{"pipe r --name \x1b[2J", 2, "name"},
 		{"pipe r --metrics 9464", 2, "HOST:PORT"},
 		{"pipe r --password-file nonesuch", 2, "nonesuch"},
@@ -138,7 +140,7 @@ func TestPipeLeavesProperly(t *testing.T) {
 	for name, tt := range map[string]struct {
 		signal os.Signal
 		status int
-	}{"SIGINT": {os.Interrupt, 0}, "SIGTERM": {syscall.SIGTERM, 0}, "closed stdout": {nil, 1}} {
+	}{"SIGINT": {os.Interrupt, 0}, "SIGTERM": {syscall.SIGTERM, 0}, "SIGHUP": {syscall.SIGHUP, 0}, "closed stdout": {nil, 1}} {
 		t.Run(name, func(t *testing.T) {
 			cmd := command(t, "pipe", name, "--json", "--stay", "--wait", "2")
 			typed, err := cmd.StdinPipe()

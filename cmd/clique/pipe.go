@@ -30,6 +30,7 @@ group has its messages, and leaves.`,
 	f.StringVar(&order, "order", "causal", "send in this `ORDER`: causal or total")
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("order",
 		cobra.FixedCompletions([]string{"causal", "total"}, cobra.ShellCompDirectiveNoFileComp)))
+	escaped := f.Bool("escaped", false, `read \xNN in ROOM as one byte, as systemd-escape writes it`)
 	flags := addRoomFlags(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
@@ -38,6 +39,9 @@ group has its messages, and leaves.`,
 		}
 		if opt.Total = order == "total"; !opt.Total && order != "causal" {
 			return usagef("--order must be causal or total, not %q", order)
+		}
+		if *escaped {
+			args[0] = unescape(args[0])
 		}
 		g, err := flags.join(cmd.Context(), args[0])
 		if err != nil {

@@ -2,15 +2,18 @@ package main
 
 import (
 	"context"
+	"encoding/hex"
 	"log/slog"
 	"net"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/cmd/internal/cli"
+	"github.com/clique-mesh/clique/internal/link/udp"
 )
 
 const passwordEnv = "CLIQUE_PASSWORD"
@@ -88,7 +91,22 @@ func (r *roomFlags) join(ctx context.Context, room string) (*clique.Group, error
 	if err != nil {
 		return nil, err
 	}
+	if len(cfg.Peers) == 0 && udp.Absent(cfg.Interfaces) {
+		if err := awaitInterface(ctx, room, cfg); err != nil {
+			return nil, err
+		}
+	}
 	return r.joinWith(ctx, room, cfg)
+}
+
+// awaitInterface holds a command back, so that its input is not spent on a room that it cannot reach yet.
+func awaitInterface(ctx context.Context, room string, cfg clique.Config) error {
+	g, err := clique.Join(ctx, room, cfg) // refuses wrong usage at once, and says what is missing
+	if err != nil {
+		return err
+	}
+	g.Close()
+	return udp.AwaitInterface(ctx, udp.Config{Interfaces: cfg.Interfaces, IPv4: cfg.IPv4, IPv6: cfg.IPv6})
 }
 
 // joinWith enters a room, and serves its metrics until ctx ends.
@@ -117,4 +135,15 @@ func oneRoom(cmd *cobra.Command, args []string) error {
 		return usagef("%s takes the name of one room, and got %d arguments", cmd.Name(), len(args))
 	}
 	return nil
+}
+
+var escapedByte = regexp.MustCompile(`\\x[[:xdigit:]]{2}`)
+
+// unescape reads a room's name from the instance name of a systemd unit.
+// Unlike systemd it keeps a hyphen, which nobody types to mean a slash.
+func unescape(instance string) string {
+	return escapedByte.ReplaceAllStringFunc(instance, func(escape string) string {
+		b, _ := hex.DecodeString(escape[2:]) // the pattern has checked it
+		return string(b)
+	})
 }
