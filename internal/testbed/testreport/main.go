@@ -96,11 +96,10 @@ func report(w io.Writer, events io.Reader, quick bool) int {
 		failed++
 		fmt.Fprintf(w, "UNFINISHED %s\n%s", test, strings.Join(output[test], ""))
 	}
-	fmt.Fprintf(w, "%s%d passed, %d failed, %d skipped", strings.Join(skips, ""), passed, failed, len(skips))
 	if long > 0 {
-		fmt.Fprintf(w, ", %d left to make test-long", long)
+		fmt.Fprintf(w, "%d left to make test-long\n", long)
 	}
-	fmt.Fprintln(w)
+	fmt.Fprintf(w, "%s%d passed, %d failed, %d skipped\n", strings.Join(skips, ""), passed, failed, len(skips))
 	return len(skips)
 }
 

@@ -41,9 +41,9 @@ func TestOnlyTheQuickTierMayLeaveATestOut(t *testing.T) {
 {"Action":"skip","Package":"p","Test":"TestA"}
 {"Action":"skip","Package":"p","Test":"TestWithoutAReason"}
 `
-	for quick, want := range map[bool]string{true: "1 skipped, 1 left to make test-long\n", false: "2 skipped\n"} {
+	for quick, want := range map[bool]int{true: 1, false: 2} {
 		var got strings.Builder
-		if report(&got, strings.NewReader(events), quick); !strings.HasSuffix(got.String(), want) {
+		if report(&got, strings.NewReader(events), quick) != want {
 			t.Errorf("with -short=%t:\n%s", quick, &got)
 		}
 	}
