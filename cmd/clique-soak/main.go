@@ -93,7 +93,7 @@ Exit status: 0 no violation, 1 a violation, 2 wrong usage, 3 it could not run,
 	f.SortFlags = false
 	f.IntVar(&cfg.Nodes, "nodes", 4, "run `N` hosts, with one member each")
 	f.DurationVar(&cfg.Duration, "duration", time.Minute, "cause faults for `DURATION`; a calm phase follows")
-	f.StringSliceVar(&cfg.Faults, "faults", []string{"all"}, "all, none, or a `LIST` of split, oneway, kill, pause, leave")
+	f.StringSliceVar(&cfg.Faults, "faults", []string{"all"}, "all, none, or a `LIST` of split, oneway, kill, pause, leave, wander")
 	f.Uint64Var(&cfg.Seed, "seed", 0, "the `NUMBER` that picks the faults and the traffic (default random)")
 	f.StringVar(&cfg.Topology, "topology", "full", "the `SHAPE` of who hears whom: full, chain or grid")
 	f.Float64Var(&cfg.Loss, "loss", 0, "lose this `PERCENT` of frames at each receiver")

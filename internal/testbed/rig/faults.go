@@ -12,6 +12,7 @@ type faults struct {
 	loss        float64
 	noMulticast bool
 	cut         map[[2]int]bool // from, to
+	away        map[int]bool
 }
 
 func validLoss(percent float64) error {
@@ -44,6 +45,16 @@ func (r *Rig) Split(side ...int) error {
 // Cut drops frames that go from any host in from to any host in to, one way.
 func (r *Rig) Cut(from, to []int) error {
 	return r.cutWhere(func(a, b int) bool { return slices.Contains(from, a) && slices.Contains(to, b) })
+}
+
+// SetAway takes one host out of everybody's range, or brings it back. Heal does not bring it back.
+func (r *Rig) SetAway(host int, away bool) error {
+	return r.change(func(f *faults) {
+		if f.away == nil {
+			f.away = map[int]bool{}
+		}
+		f.away[host] = away
+	})
 }
 
 // Others returns the indexes of all hosts but these.
@@ -90,6 +101,11 @@ func (r *Rig) filter() error {
 	// A delayed frame enters the bridge by another port than its sender's, and must not go back.
 	if r.cfg.Topology != Full || len(r.faults.cut) > 0 || r.cfg.held() {
 		rules = append(rules, r.reachRule())
+	}
+	for i, h := range r.Hosts {
+		if r.faults.away[i] {
+			rules = append(rules, "ether saddr "+h.mac()+" drop", fmt.Sprintf("oifname %q drop", h.port()))
+		}
 	}
 	var impair []string
 	if r.faults.noMulticast {

@@ -18,9 +18,11 @@ const (
 	kill   kind = "kill"
 	pause  kind = "pause"
 	leave  kind = "leave"
+	// wander is one absence of a host that comes and goes, as on the edge of a radio's range.
+	wander kind = "wander"
 )
 
-var kinds = []kind{split, oneway, kill, pause, leave}
+var kinds = []kind{split, oneway, kill, pause, leave, wander}
 
 func (k kind) cutsLinks() bool { return k == split || k == oneway }
 
@@ -35,7 +37,7 @@ func parseFaults(names []string) ([]kind, error) {
 	}
 	for _, name := range names {
 		if !slices.Contains(kinds, kind(name)) {
-			return nil, fmt.Errorf("--faults must be all, none, or some of split,oneway,kill,pause,leave; not %q", name)
+			return nil, fmt.Errorf("--faults must be all, none, or some of split,oneway,kill,pause,leave,wander; not %q", name)
 		}
 	}
 	// The order on the command line does not change what a seed means.
@@ -109,13 +111,22 @@ type planner struct {
 	kinds []kind
 }
 
-// round returns the steps of one to three faults, which may overlap, and all end.
-// No two hit one process, and at most one cuts links.
+// round returns the steps of some faults, which all end. Wanderers have their
+// rounds to themselves, so that the other members are steady.
 func (p *planner) round() []step {
+	others := slices.DeleteFunc(slices.Clone(p.kinds), func(k kind) bool { return k == wander })
+	if len(others) < len(p.kinds) && p.rand.IntN(len(p.kinds)) == 0 {
+		return p.wandering()
+	}
+	return p.overlapping(others)
+}
+
+// overlapping plans one to three faults. No two hit one process, and at most one cuts links.
+func (p *planner) overlapping(kinds []kind) []step {
 	var steps []step
 	spared, cut := p.rand.Perm(p.hosts), false
 	for range min([]int{1, 1, 1, 2, 2, 3}[p.rand.IntN(6)], p.hosts-1) {
-		f := &fault{kind: p.kinds[p.rand.IntN(len(p.kinds))]}
+		f := &fault{kind: kinds[p.rand.IntN(len(kinds))]}
 		switch {
 		case !f.kind.cutsLinks():
 			f.sets, spared = [][]int{spared[:1]}, spared[1:]
@@ -134,21 +145,25 @@ func (p *planner) round() []step {
 
 // step picks waits on both sides of the 3.5 s after which a silent member is removed.
 func (p *planner) step(f *fault, end bool) step {
-	between := func(lo, hi int) time.Duration { return time.Duration(lo+p.rand.IntN(hi-lo)) * time.Millisecond }
 	s := step{fault: f, end: end}
 	switch choice := p.rand.IntN(5); {
 	case choice == 0:
-		s.wait, s.aimed = between(5000, 7000), true
+		s.wait, s.aimed = p.between(5000, 7000), true
 	case end: // a merge is quick
-		s.wait = between(0, 600)
+		s.wait = p.between(0, 600)
 	case choice == 1:
-		s.wait = between(0, 3000)
+		s.wait = p.between(0, 3000)
 	case choice == 2:
-		s.wait = between(3200, 4000)
+		s.wait = p.between(3200, 4000)
 	default:
-		s.wait = between(4000, 8000)
+		s.wait = p.between(4000, 8000)
 	}
 	return s
+}
+
+// between picks a time from lo to hi milliseconds.
+func (p *planner) between(lo, hi int) time.Duration {
+	return time.Duration(lo+p.rand.IntN(hi-lo)) * time.Millisecond
 }
 
 func (p *planner) sides(k kind) [][]int {

@@ -25,8 +25,9 @@ type history struct {
 	notes  []string
 	series series
 
-	steady   histogram // latency of messages that met no fault
-	recovery histogram // from the end of a round to one view
+	undisturbed histogram // latency of messages that met no fault
+	amongSteady histogram // latency between hosts that stayed, of messages sent while others wandered
+	recovery    histogram // from the end of a round to one view
 
 	launched, gathered time.Duration // when all members had started, and first had one view
 
@@ -52,9 +53,10 @@ type recorder struct {
 
 	mu sync.Mutex
 	history
-	current     point
-	air         rig.Traffic   // at the last sample
-	steadySince time.Duration // or 0 during a round
+	current   point
+	air       rig.Traffic   // at the last sample
+	calmSince time.Duration // or 0 during a round
+	wandered  wandering     // the latest such round
 }
 
 func newRecorder(began time.Time, hosts int) *recorder {
@@ -105,26 +107,41 @@ func (r *recorder) send(accepted bool) {
 	}
 }
 
-func (r *recorder) delivery(latency time.Duration) {
+func (r *recorder) delivery(reader, sender int, latency time.Duration) {
 	now, unlock := r.lock()
 	defer unlock()
 	r.current.latency.add(latency)
-	if r.steadySince > 0 && now-latency >= r.steadySince {
-		r.steady.add(latency)
+	if r.calmSince > 0 && now-latency >= r.calmSince {
+		r.undisturbed.add(latency)
+	}
+	if r.wandered.covers(now-latency, reader, sender) {
+		r.amongSteady.add(latency)
+	}
+}
+
+// wandering notes that these hosts come and go, until the returned function is called.
+func (r *recorder) wandering(hosts []int) (end func()) {
+	now, unlock := r.lock()
+	defer unlock()
+	r.wandered = wandering{hosts: hosts, from: now}
+	return func() {
+		now, unlock := r.lock()
+		defer unlock()
+		r.wandered.to = now
 	}
 }
 
 func (r *recorder) disturb() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.steadySince = 0
+	r.calmSince = 0
 }
 
 // recovered notes one view of everybody, awaited from one time and installed at the other.
 func (r *recorder) recovered(from, to time.Time) {
 	now, unlock := r.lock()
 	defer unlock()
-	r.steadySince = now
+	r.calmSince = now
 	if r.faults == 0 {
 		r.launched, r.gathered = from.Sub(r.began), to.Sub(r.began)
 	} else {

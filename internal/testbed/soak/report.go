@@ -56,7 +56,8 @@ func figures(h *history) []figure {
 	add(true, "Messages", "%d sent, %d deliveries to others (%.0f a second)", total.sent, total.latency.count, total.perSecond(total.latency.count))
 	add(h.refused > 0, "Not sent", "%d, because their sender was far behind", h.refused)
 	add(total.latency.count > 0, "Latency", "%s", spread(&total.latency))
-	add(h.steady.count > 0 && h.faults > 0, "Between faults", "%s", spread(&h.steady))
+	add(h.undisturbed.count > 0 && h.faults > 0, "Between faults", "%s", spread(&h.undisturbed))
+	add(h.amongSteady.count > 0, "Among the steady", "%s, while others wandered", spread(&h.amongSteady))
 	add(h.gathered > 0, "First full view", "%s after the first member started, %s after the last", duration(h.gathered), duration(h.gathered-h.launched))
 	add(h.recovery.count > 0, "Recovery", "p50 %s, max %s in %d rounds", duration(h.recovery.quantile(0.5)), duration(h.recovery.max), h.recovery.count)
 	add(h.calms > 0, "Slow recovery", "%d times only after loss and traffic stopped", h.calms)
@@ -72,7 +73,7 @@ func figures(h *history) []figure {
 }
 
 func spread(h *histogram) string {
-	return fmt.Sprintf("p50 %s, p99 %s, max %s", duration(h.quantile(0.5)), duration(h.quantile(0.99)), duration(h.max))
+	return fmt.Sprintf("p50 %s, p90 %s, p99 %s, max %s", duration(h.quantile(0.5)), duration(h.quantile(0.9)), duration(h.quantile(0.99)), duration(h.max))
 }
 
 func duration(d time.Duration) string {

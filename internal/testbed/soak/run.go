@@ -48,7 +48,7 @@ func newRun(cfg Config, network *rig.Rig) *run {
 		OnEnd:  func(m *cluster.Member) { r.record.ended(m.Host) },
 		OnDeliver: func(reader, from *cluster.Member, latency time.Duration) {
 			if reader != from {
-				r.record.delivery(latency)
+				r.record.delivery(reader.Host, from.Host, latency)
 			}
 		},
 	})

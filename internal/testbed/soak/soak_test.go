@@ -25,6 +25,10 @@ func TestRoundsAreWellFormed(t *testing.T) {
 			if !reflect.DeepEqual(round, twin.round()) {
 				t.Fatal("one seed gave two plans")
 			}
+			if round[0].fault.kind == wander {
+				seen[wander] = true
+				continue
+			}
 			active, hit := map[*fault]bool{}, map[int]bool{}
 			for _, s := range round {
 				f := s.fault

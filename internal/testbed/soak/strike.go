@@ -9,7 +9,11 @@ import (
 // strike plays one round. Once the time is up it begins no more faults.
 func (r *run) strike(ctx context.Context, round []step) error {
 	r.record.disturb()
-	if victims := round[0].fault.victims(); len(round) == 2 && victims != nil {
+	wanderers := wanderersOf(round)
+	if wanderers != nil {
+		defer r.record.wandering(wanderers)()
+	}
+	if victims := round[0].fault.victims(); len(round) == 2 && victims != nil || len(wanderers) == 1 {
 		r.keepAllBut(victims)
 	} else {
 		r.cluster.KeepTogether()
@@ -51,11 +55,13 @@ func (r *run) begin(f *fault) (err error) {
 		err = victim.Pause()
 	case leave:
 		victim.Leave()
+	case wander:
+		err = r.rig.SetAway(victim.Host, true)
 	}
 	return err
 }
 
-// end heals the links, resumes the process, or starts a new one in its place.
+// end heals the links, brings the host back, resumes the process, or starts a new one in its place.
 func (r *run) end(ctx context.Context, f *fault) error {
 	victim := r.members[f.sets[0][0]]
 	switch {
@@ -63,6 +69,8 @@ func (r *run) end(ctx context.Context, f *fault) error {
 		return r.rig.Heal()
 	case f.kind == pause:
 		return victim.Resume()
+	case f.kind == wander:
+		return r.rig.SetAway(victim.Host, false)
 	}
 	if err := r.eventually(ctx, victim.Gone); err != nil {
 		return err
