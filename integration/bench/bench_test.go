@@ -42,10 +42,10 @@ func TestContestantsTakeTurnsAndRowsShareRuns(t *testing.T) {
 	r := &runner{
 		opt:      options{runs: 2},
 		skipped:  map[contestant.Kind]bool{corosync: true},
-		outcomes: map[trial.Trial]*outcome{},
-		run: func(_ context.Context, t trial.Trial, _ string) (trial.Figures, error) {
-			order = append(order, t.Contestant())
-			if t.Contestant() == norm {
+		outcomes: map[entry]*outcome{},
+		run: func(_ context.Context, e entry, _ string) (trial.Figures, error) {
+			order = append(order, e.trial.Contestant())
+			if e.trial.Contestant() == norm {
 				return nil, errors.New("this failure is part of the test")
 			}
 			return trial.Figures{trial.Rate: float64(len(order))}, nil
@@ -60,6 +60,18 @@ func TestContestantsTakeTurnsAndRowsShareRuns(t *testing.T) {
 	}
 	if got.Figure.Value != 2.5 || got.Target.Of.Value != 3.5 || got.Beside[0].Absent != report.Skipped || got.Beside[1].Absent != report.Failed {
 		t.Errorf("got %s", got.Text())
+	}
+}
+
+func TestTheReleaseStandsOnceBesideEachRowOfClique(t *testing.T) {
+	for _, r := range catalogue() {
+		want := 0
+		if r.figure.trial.Contestant().IsClique() {
+			want = 1
+		}
+		if got := slices.DeleteFunc(r.besideRelease().sources(), func(s source) bool { return !s.released }); len(got) != want {
+			t.Errorf("%s has %d figures of the release", r.id, len(got))
+		}
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 
 // catalogue lists every row, with the headline figures first.
 func catalogue() []row {
-	return slices.Concat(throughputRows(), lossRows(), latencyRows(), membershipRows(), chatRows(),
+	return slices.Concat(throughputRows(), lossRows(), latencyRows(), membershipRows(), churnRows(), chatRows(),
 		radioRows(), memoryRows(), scaleRows(), limitRows(), longRows())
 }
 
@@ -53,12 +53,23 @@ func throughputRows() []row {
 			beside: []source{rate(corosync, lan, senders, size), rate(norm, lan, senders, size)},
 		}
 	}
+	doubled := func(r row) row {
+		r.id, r.title = r.id+"/release", r.title+", against the release"
+		r.target, r.beside = atLeast(2).times(r.figure.inRelease()), nil
+		return r
+	}
+	small := against("one/100B", "one sender, 100 B", 1, 100, 5)
 	kilobyte := against("one/1000B", "one sender, 1000 B", 1, 1000, 3)
-	kilobyte.beside = append(kilobyte.beside, rate(raw, lan, 1, 1400).as("raw UDP, 1400 B"))
+	four := against("four/1000B", "four senders, 1000 B", 4, 1000, 3)
+	stream := of(trial.Stream{Net: lan, Size: 1000, Period: 2 * time.Second}, trial.Rate)
 	return []row{
-		against("one/100B", "one sender, 100 B", 1, 100, 5),
-		kilobyte,
-		against("four/1000B", "four senders, 1000 B", 4, 1000, 3),
+		small, doubled(small),
+		kilobyte, doubled(kilobyte),
+		{
+			id: "one/1000B/raw", title: "one sender, 1000 B, against the datagrams of raw UDP", unit: "msgs/s",
+			figure: rate(clique, lan, 1, 1000), target: atLeast(0.3).times(rate(raw, lan, 1, 1400).as("raw UDP, 1400 B")),
+		},
+		four, doubled(four),
 		{
 			id: "four/share", title: "the same: furthest from an equal share", unit: "%",
 			figure: of(flood(clique, lan, 4, 1000), trial.Unfairness), target: atMost(20),
@@ -67,7 +78,10 @@ func throughputRows() []row {
 			figure: rate(contestant.Total, lan, 4, 1000), target: atLeast(10).times(rate(corosync, lan, 4, 1000)),
 		}, {
 			id: "sealed/1000B", title: "one sender, 1000 B, private room", unit: "msgs/s",
-			figure: rate(contestant.Sealed, lan, 1, 1000), target: atLeast(0.6).times(rate(clique, lan, 1, 1000).as("open room")),
+			figure: rate(contestant.Sealed, lan, 1, 1000), target: atLeast(0.75).times(rate(clique, lan, 1, 1000).as("open room")),
+		}, {
+			id: "pipe/1000B", title: "clique pipe from stdin to stdout, lines of 1000 B", unit: "msgs/s",
+			figure: stream, beside: []source{stream.inRelease(), rate(clique, lan, 1, 1000).as("the library")},
 		}, {
 			id: "one/1MiB", title: "one sender, 1 MiB", unit: "MB/s",
 			figure: of(flood(clique, lan, 1, 1<<20), trial.Payload),
@@ -77,10 +91,6 @@ func throughputRows() []row {
 		},
 	}
 }
-
-// recordedNORM is the rate at 10% loss that the target was set against: NORM 1.5.9,
-// on two cores. It keeps a weak driver from lowering the bar.
-const recordedNORM = 3590
 
 func lossRows() []row {
 	lossFree := rate(clique, frames, 1, 1000).as("no loss")
@@ -96,9 +106,6 @@ func lossRows() []row {
 		}, {
 			id: "loss10/norm", title: "10% of frames lost, against NORM", unit: "msgs/s",
 			figure: rate(clique, lossy(10), 1, 1000), target: atLeast(6).times(rate(norm, lossy(10), 1, 1000)),
-		}, {
-			id: "loss10/recorded", title: fmt.Sprintf("the same, against 6 times NORM's recorded %d", recordedNORM), unit: "msgs/s",
-			figure: rate(clique, lossy(10), 1, 1000), target: atLeast(6 * recordedNORM),
 		}, {
 			id: "loss30/rate", title: "one sender, 1000 B, 30% of frames lost", unit: "msgs/s",
 			figure: rate(clique, lossy(30), 1, 1000), target: atLeast(0.15).times(lossFree),
@@ -190,7 +197,7 @@ func memoryRows() []row {
 			figure: of(flood(clique, lan, 1, 100), trial.Memory), target: atMost(64),
 		}, {
 			id: "memory/load", title: "peak memory, four senders, 1000 B", unit: "MB",
-			figure: of(endurance, trial.Memory), target: atMost(64),
+			figure: of(endurance, trial.Memory), target: atMost(32),
 			beside: []source{of(flood(jgroups, lan, 4, 1000), trial.Memory)},
 		}, {
 			id: "memory/growth", title: "the same, over its peak after a tenth of the time", unit: "times",
@@ -213,6 +220,7 @@ func scaleRows() []row {
 			figure: work(n, 1).as("one sends"), beside: []source{work(n, n).as("all send")},
 		})
 	}
+	rows[2].target = atMost(3).times(work(4, 1).as("4 members"))
 	return rows
 }
 

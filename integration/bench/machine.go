@@ -4,9 +4,13 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"path/filepath"
 	"runtime"
 	"strings"
 	"time"
+
+	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
+	"github.com/clique-mesh/clique/internal/testbed/release"
 )
 
 // conditions describes the machine and the run.
@@ -19,8 +23,12 @@ func conditions(opt options) string {
 		}
 	}
 	kernel, _, _ := strings.Cut(sysctl("kernel/osrelease"), "-")
-	return fmt.Sprintf("%s, %d cores, Linux %s, rmem_max %s, %s; -runs %d -scale %g.",
-		processor, runtime.NumCPU(), kernel, sysctl("net/core/rmem_max"), runtime.Version(), opt.runs, opt.scale)
+	jar := ""
+	if opt.jgroups != contestant.DebianJGroups {
+		jar = " -jgroups " + filepath.Base(opt.jgroups)
+	}
+	return fmt.Sprintf("%s, %d cores, Linux %s, rmem_max %s, %s; the release is %.7s; -runs %d -scale %g%s.",
+		processor, runtime.NumCPU(), kernel, sysctl("net/core/rmem_max"), runtime.Version(), release.Latest(), opt.runs, opt.scale, jar)
 }
 
 func sysctl(name string) string {

@@ -1,5 +1,5 @@
-// Bench measures Clique against its targets, side by side with JGroups,
-// Corosync, NORM and raw UDP, in network namespaces of its own. Run it from the
+// Bench measures Clique against its targets, side by side with its latest release,
+// JGroups, Corosync, NORM and raw UDP, in network namespaces of its own. Run it from the
 // module's root. docs/performance.md describes the method.
 package main
 
@@ -18,15 +18,16 @@ import (
 	"github.com/clique-mesh/clique/integration/bench/internal/contestant"
 	"github.com/clique-mesh/clique/integration/bench/internal/report"
 	"github.com/clique-mesh/clique/integration/bench/internal/trial"
+	"github.com/clique-mesh/clique/internal/testbed/release"
 	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
 type options struct {
-	only                                *regexp.Regexp
-	runs                                int
-	scale                               float64
-	out, docs                           string
-	long, peers, list, profile, verbose bool
+	only                                         *regexp.Regexp
+	runs                                         int
+	scale                                        float64
+	out, docs, jgroups                           string
+	long, peers, release, list, profile, verbose bool
 }
 
 func main() {
@@ -43,13 +44,18 @@ func main() {
 		}
 		return
 	}
+	if opt.release {
+		for i, r := range rows {
+			rows[i] = r.besideRelease()
+		}
+	}
 	if err := run(opt, rows); err != nil {
 		log.Fatal(err)
 	}
 }
 
 func parseFlags() options {
-	var opt options
+	opt := options{jgroups: contestant.DebianJGroups}
 	flag.Func("only", "measure the rows whose names match `regexp`", func(s string) (err error) {
 		opt.only, err = regexp.Compile(s)
 		return err
@@ -59,6 +65,13 @@ func parseFlags() options {
 	flag.IntVar(&opt.runs, "runs", 3, "take the median of `n` runs")
 	flag.Float64Var(&opt.scale, "scale", 1, "multiply every measured period by this `factor`")
 	flag.BoolVar(&opt.peers, "peers", true, "run JGroups, Corosync and NORM")
+	flag.BoolVar(&opt.release, "release", false, "put the figure of the latest release beside every row")
+	flag.Func("jgroups", "run the JGroups in this `jar` (default "+opt.jgroups+")", func(s string) (err error) {
+		if opt.jgroups, err = filepath.Abs(s); err == nil {
+			_, err = os.Stat(opt.jgroups)
+		}
+		return err
+	})
 	flag.BoolVar(&opt.profile, "profile", false, "write CPU and heap profiles of Clique's members, from each row's first run")
 	flag.BoolVar(&opt.verbose, "v", false, "print each run's figures, and the members' logs and Stats")
 	flag.StringVar(&opt.out, "out", "bench-out", "the `folder` for programs, results and profiles")
@@ -128,21 +141,24 @@ func run(opt options, rows []row) error {
 
 // newRunner builds every program first, so that no compiler runs beside a measurement.
 func newRunner(ctx context.Context, opt options, rows []row) (*runner, error) {
-	kit, err := contestant.NewKit(filepath.Join(opt.out, "kit"))
-	if err != nil {
-		return nil, err
+	labs := map[bool]*trial.Lab{} // by whether they run the release
+	r := &runner{opt: opt, skipped: map[contestant.Kind]bool{}, outcomes: map[entry]*outcome{}}
+	r.run = func(ctx context.Context, e entry, profile string) (trial.Figures, error) {
+		return labs[e.released].Run(ctx, e.trial, profile)
 	}
-	lab := &trial.Lab{Kit: kit, Scale: opt.scale}
-	if opt.verbose {
-		lab.Log = log.New(os.Stderr, "    ", 0)
-	}
-	r := &runner{opt: opt, run: lab.Run, skipped: map[contestant.Kind]bool{}, outcomes: map[trial.Trial]*outcome{}}
 	for _, row := range rows {
 		for _, s := range row.sources() {
+			if labs[s.released] == nil {
+				lab, err := newLab(ctx, opt, s.released)
+				if err != nil {
+					return nil, err
+				}
+				labs[s.released] = lab
+			}
 			k := s.trial.Contestant()
 			if r.skipped[k] || k.IsPeer() && !opt.peers {
 				r.skipped[k] = true
-			} else if err := kit.Build(ctx, k); errors.Is(err, contestant.ErrMissing) {
+			} else if err := labs[s.released].Kit.Build(ctx, k); errors.Is(err, contestant.ErrMissing) {
 				log.Printf("skipping %s: %v", k, err)
 				r.skipped[k] = true
 			} else if err != nil {
@@ -151,4 +167,20 @@ func newRunner(ctx context.Context, opt options, rows []row) (*runner, error) {
 		}
 	}
 	return r, nil
+}
+
+func newLab(ctx context.Context, opt options, released bool) (lab *trial.Lab, err error) {
+	dir, from := "kit", contestant.Sources{JGroups: opt.jgroups}
+	if released {
+		dir = "kit-release"
+		if from.Tree, err = release.Tree(ctx, release.Latest()); err != nil {
+			return nil, err
+		}
+	}
+	lab = &trial.Lab{Scale: opt.scale}
+	if opt.verbose {
+		lab.Log = log.New(os.Stderr, "    ", 0)
+	}
+	lab.Kit, err = contestant.NewKit(filepath.Join(opt.out, dir), from)
+	return lab, err
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"regexp"
+	"slices"
 	"strings"
 
 	"github.com/clique-mesh/clique/integration/bench/internal/trial"
@@ -19,14 +20,26 @@ type row struct {
 	beside          []source
 }
 
-// A source is one metric of one trial.
+// An entry is a trial, run with today's Clique or with the latest release.
+type entry struct {
+	trial    trial.Trial
+	released bool
+}
+
+// A source is one metric of one entry.
 type source struct {
-	trial  trial.Trial
+	entry
 	metric trial.Metric
 	label  string // in place of the contestant's name
 }
 
-func of(t trial.Trial, m trial.Metric) source { return source{trial: t, metric: m} }
+func of(t trial.Trial, m trial.Metric) source { return source{entry: entry{trial: t}, metric: m} }
+
+// inRelease returns the same figure of the latest release.
+func (s source) inRelease() source {
+	s.released = true
+	return s.as("the release")
+}
 
 func (s source) as(label string) source {
 	s.label = label
@@ -61,6 +74,14 @@ func (r row) sources() []source {
 		all = append(all, *r.target.of)
 	}
 	return append(all, r.beside...)
+}
+
+// besideRelease adds the release's figure to a row of Clique's that lacks it.
+func (r row) besideRelease() row {
+	if released := r.figure.inRelease(); r.figure.trial.Contestant().IsClique() && !slices.Contains(r.sources(), released) {
+		r.beside = append(slices.Clip(r.beside), released)
+	}
+	return r
 }
 
 func (r row) String() string { return fmt.Sprintf("%-22s %s", r.id, r.title) }

@@ -16,15 +16,15 @@ import (
 // maxAbreast bounds the runs of a light trial that go side by side.
 const maxAbreast = 3
 
-// A runner measures rows. A trial that several rows name is run for the first only.
+// A runner measures rows. An entry that several rows name is run for the first only.
 type runner struct {
 	opt      options
-	run      func(ctx context.Context, t trial.Trial, profile string) (trial.Figures, error)
+	run      func(ctx context.Context, e entry, profile string) (trial.Figures, error)
 	skipped  map[contestant.Kind]bool
-	outcomes map[trial.Trial]*outcome
+	outcomes map[entry]*outcome
 }
 
-// An outcome is the runs of one trial so far.
+// An outcome is the runs of one entry so far.
 type outcome struct {
 	mu     sync.Mutex
 	runs   []trial.Figures
@@ -40,7 +40,7 @@ func (r *runner) measure(ctx context.Context, row row) report.Row {
 			if i > 0 {
 				name += fmt.Sprint("-beside", i)
 			}
-			busy = r.advance(ctx, name, s.trial) || busy
+			busy = r.advance(ctx, name, s.entry) || busy
 		}
 	}
 
@@ -57,12 +57,12 @@ func (r *runner) measure(ctx context.Context, row row) report.Row {
 	return result
 }
 
-// advance makes t's next run, or several if it is light, and reports whether there was one.
-func (r *runner) advance(ctx context.Context, name string, t trial.Trial) bool {
-	o := r.outcomes[t]
+// advance makes e's next run, or several if it is light, and reports whether there was one.
+func (r *runner) advance(ctx context.Context, name string, e entry) bool {
+	t, o := e.trial, r.outcomes[e]
 	if o == nil {
 		o = &outcome{}
-		r.outcomes[t] = o
+		r.outcomes[e] = o
 	}
 	done := len(o.runs)
 	if r.skipped[t.Contestant()] || o.failed || done == r.opt.runs {
@@ -79,7 +79,7 @@ func (r *runner) advance(ctx context.Context, name string, t trial.Trial) bool {
 			profile = filepath.Join(r.opt.out, strings.ReplaceAll(name, "/", "-"))
 		}
 		wg.Go(func() {
-			figures, err := r.run(ctx, t, profile)
+			figures, err := r.run(ctx, e, profile)
 			o.mu.Lock()
 			defer o.mu.Unlock()
 			if err != nil {
@@ -99,7 +99,7 @@ func (r *runner) advance(ctx context.Context, name string, t trial.Trial) bool {
 
 func (r *runner) figure(s source) report.Figure {
 	f := report.Figure{Name: s.name()}
-	switch o := r.outcomes[s.trial]; {
+	switch o := r.outcomes[s.entry]; {
 	case r.skipped[s.trial.Contestant()]:
 		f.Absent = report.Skipped
 	case o == nil || o.failed || len(o.runs) == 0:

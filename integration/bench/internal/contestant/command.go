@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"strconv"
 	"strings"
 )
@@ -31,7 +30,7 @@ func (kit *Kit) Command(k Kind, seat Seat) ([]string, error) {
 	var argv []string
 	switch k {
 	case Pipe:
-		return []string{filepath.Join(kit.dir, "clique"), "pipe", "--json", "bench"}, nil
+		return []string{kit.Clique(), "pipe", "--json", "bench"}, nil
 	case JGroups:
 		hostname, err := os.Hostname()
 		if err != nil {
@@ -43,7 +42,7 @@ func (kit *Kit) Command(k Kind, seat Seat) ([]string, error) {
 			return nil, err
 		}
 		argv = []string{
-			"java", "-cp", jgroupsJar + ":" + kit.dir,
+			"java", "-cp", kit.from.JGroups + ":" + kit.dir,
 			"-Djava.net.preferIPv4Stack=true", "-Djdk.net.hosts.file=" + hosts,
 			"-Djgroups.bind_addr=" + seat.Addrs[seat.Self].String(), "JGroupsDriver",
 		}
@@ -52,11 +51,11 @@ func (kit *Kit) Command(k Kind, seat Seat) ([]string, error) {
 		if err != nil {
 			return nil, err
 		}
-		argv = []string{"env", "COROSYNC_CONF=" + conf, filepath.Join(kit.dir, "corosync-driver")}
+		argv = []string{"env", "COROSYNC_CONF=" + conf, kit.path("corosync-driver")}
 	case NORM:
-		argv = []string{filepath.Join(kit.dir, "norm-driver")}
+		argv = []string{kit.path("norm-driver")}
 	default:
-		argv = append([]string{filepath.Join(kit.dir, "driver"), fmt.Sprint("-v=", seat.Verbose)}, driverFlags[k]...)
+		argv = append([]string{kit.path("driver"), fmt.Sprint("-v=", seat.Verbose)}, driverFlags[k]...)
 	}
 	return append(argv, strconv.Itoa(seat.Self), strconv.Itoa(len(seat.Addrs)), strconv.Itoa(seat.Size)), nil
 }

@@ -1,10 +1,13 @@
 package contestant
 
 import (
+	"archive/zip"
+	"cmp"
 	"context"
 	"embed"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -14,51 +17,27 @@ import (
 //go:embed peers
 var sources embed.FS
 
-const (
-	module     = "github.com/clique-mesh/clique"
-	jgroupsJar = "/usr/share/java/jgroups.jar"
-)
+// DebianJGroups is where Debian's package puts the jar.
+const DebianJGroups = "/usr/share/java/jgroups.jar"
 
 // ErrMissing means that a peer, or a tool that its driver needs, is not installed.
 var ErrMissing = errors.New("not installed")
 
-// A recipe makes one program in the kit's folder.
-type recipe struct {
-	install string   // the Debian packages that provide needs
-	needs   []string // commands, or files by absolute path
-	build   []string // a command, in which $KIT stands for the folder
+// Sources say which versions of the contestants a kit holds.
+type Sources struct {
+	Tree    string // of Clique; by default the module of the working directory
+	JGroups string // the absolute path of a jar
 }
-
-var (
-	goDriver = &recipe{build: []string{"go", "build", "-o", "$KIT/driver", module + "/integration/bench/internal/driver"}}
-	recipes  = map[Kind]*recipe{
-		Pipe: {build: []string{"go", "build", "-o", "$KIT/clique", module + "/cmd/clique"}},
-		JGroups: {
-			install: "libjgroups-java default-jdk-headless",
-			needs:   []string{jgroupsJar, "java", "javac"},
-			build:   []string{"javac", "-cp", jgroupsJar, "-d", "$KIT", "$KIT/peers/JGroupsDriver.java"},
-		},
-		Corosync: {
-			install: "corosync libcpg-dev gcc",
-			needs:   []string{"corosync", "/usr/include/corosync/cpg.h", "gcc"},
-			build:   []string{"gcc", "-O2", "-o", "$KIT/corosync-driver", "$KIT/peers/driver.c", "$KIT/peers/corosync.c", "-lcpg"},
-		},
-		NORM: {
-			install: "libnorm-dev g++",
-			needs:   []string{"/usr/include/normApi.h", "gcc", "g++"},
-			build:   []string{"gcc", "-O2", "-o", "$KIT/norm-driver", "$KIT/peers/driver.c", "$KIT/peers/norm.cc", "-lnorm"},
-		},
-	}
-)
 
 // A Kit is a folder of built programs.
 type Kit struct {
 	dir   string
-	built map[*recipe]error
+	from  Sources
+	built map[string]error // by build command
 }
 
 // NewKit empties dir and makes it a kit.
-func NewKit(dir string) (*Kit, error) {
+func NewKit(dir string, from Sources) (*Kit, error) {
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
@@ -66,35 +45,83 @@ func NewKit(dir string) (*Kit, error) {
 	if err := os.RemoveAll(dir); err != nil {
 		return nil, err
 	}
-	return &Kit{dir: dir, built: map[*recipe]error{}}, os.CopyFS(dir, sources)
+	return &Kit{dir: dir, from: from, built: map[string]error{}}, os.CopyFS(dir, sources)
 }
 
-// Build compiles what k needs, once. The working directory must be in the module.
+// Clique returns the path of the clique command, which [Pipe] builds.
+func (kit *Kit) Clique() string { return kit.path("clique") }
+
+func (kit *Kit) path(name string) string { return filepath.Join(kit.dir, name) }
+
+// A recipe makes one program in the kit's folder.
+type recipe struct {
+	install string   // the Debian packages that provide needs
+	needs   []string // commands, or files by absolute path
+	build   []string // a command
+}
+
+func (kit *Kit) recipe(k Kind) recipe {
+	goBuild := func(pkg string) recipe {
+		const module = "github.com/clique-mesh/clique/"
+		return recipe{build: []string{"go", "build", "-C", cmp.Or(kit.from.Tree, "."), "-buildvcs=false", "-o", kit.dir, module + pkg}}
+	}
+	switch k {
+	case Pipe:
+		return goBuild("cmd/clique")
+	case JGroups:
+		jar := kit.from.JGroups
+		return recipe{
+			install: "libjgroups-java default-jdk-headless",
+			needs:   []string{jar, "java", "javac"},
+			build:   []string{"javac", "-cp", jar, "-d", kit.dir, kit.path("peers/JGroupsDriver.java"), kit.path(jgroupsAdapter(jar))},
+		}
+	case Corosync:
+		return recipe{
+			install: "corosync libcpg-dev gcc",
+			needs:   []string{"corosync", "/usr/include/corosync/cpg.h", "gcc"},
+			build:   []string{"gcc", "-O2", "-o", kit.path("corosync-driver"), kit.path("peers/driver.c"), kit.path("peers/corosync.c"), "-lcpg"},
+		}
+	case NORM:
+		return recipe{
+			install: "libnorm-dev g++",
+			needs:   []string{"/usr/include/normApi.h", "gcc", "g++"},
+			build:   []string{"gcc", "-O2", "-o", kit.path("norm-driver"), kit.path("peers/driver.c"), kit.path("peers/norm.cc"), "-lnorm"},
+		}
+	}
+	return goBuild("integration/bench/internal/driver")
+}
+
+// jgroupsAdapter picks the source that fits a jar. JGroups 5 made Message an interface.
+func jgroupsAdapter(jar string) string {
+	if classes, err := zip.OpenReader(jar); err == nil { // javac reports a bad jar
+		defer classes.Close()
+		if _, err := fs.Stat(classes, "org/jgroups/BytesMessage.class"); err == nil {
+			return "peers/jgroups5/Adapter.java"
+		}
+	}
+	return "peers/jgroups2/Adapter.java"
+}
+
+// Build compiles what k needs, once.
 func (kit *Kit) Build(ctx context.Context, k Kind) error {
-	r, ok := recipes[k]
-	if !ok {
-		r = goDriver
+	r := kit.recipe(k)
+	command := strings.Join(r.build, " ")
+	if _, done := kit.built[command]; !done {
+		kit.built[command] = r.make(ctx)
 	}
-	if _, done := kit.built[r]; !done {
-		kit.built[r] = r.make(ctx, kit.dir)
-	}
-	return kit.built[r]
+	return kit.built[command]
 }
 
-func (r *recipe) make(ctx context.Context, dir string) error {
+func (r recipe) make(ctx context.Context) error {
 	for _, need := range r.needs {
 		if !installed(need) {
 			return fmt.Errorf("%s is %w (apt-get install %s)", need, ErrMissing, r.install)
 		}
 	}
-	var argv []string
-	for _, arg := range r.build {
-		argv = append(argv, strings.Replace(arg, "$KIT", dir, 1))
-	}
-	cmd := exec.CommandContext(ctx, argv[0], argv[1:]...)
+	cmd := exec.CommandContext(ctx, r.build[0], r.build[1:]...)
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("%s: %w\n%s", strings.Join(argv, " "), err, out)
+		return fmt.Errorf("%s: %w\n%s", strings.Join(r.build, " "), err, out)
 	}
 	return nil
 }

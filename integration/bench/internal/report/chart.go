@@ -41,7 +41,9 @@ func panel(w *strings.Builder, r Row, y int) int {
 	figures := append([]Figure{r.Figure}, r.others()...)
 	longest := 0.0
 	for _, f := range figures {
-		longest = max(longest, f.Value)
+		if !f.never() {
+			longest = max(longest, f.Value)
+		}
 	}
 	for i, f := range figures {
 		colour, width := "#9aa4af", 0.0
@@ -49,7 +51,7 @@ func panel(w *strings.Builder, r Row, y int) int {
 			colour = "#0b6bcb"
 		}
 		if f.Value > 0 {
-			width = max(1, barsWidth*f.Value/longest)
+			width = max(1, barsWidth*min(1, f.Value/longest))
 		}
 		fmt.Fprintf(w, `<text x="%d" y="%d" text-anchor="end">%s</text>`, barsLeft-8, y+13, html.EscapeString(f.Name))
 		fmt.Fprintf(w, `<rect x="%d" y="%d" width="%.1f" height="14" fill="%s"/>`, barsLeft, y+2, width, colour)

@@ -12,8 +12,8 @@ import (
 // A Figure is one contestant's result.
 type Figure struct {
 	Name   string
-	Value  float64
-	Absent string // why there is no value: Skipped or Failed
+	Value  float64 // +Inf for the time of what never happened
+	Absent string  // why there is no value: Skipped or Failed
 }
 
 // A Target bounds a row's figure.
@@ -49,7 +49,7 @@ func (r Row) Verdict() string {
 		return ""
 	case t.Of != nil && t.Of.Absent != "":
 		return t.Of.Absent
-	case t.Of != nil && t.Of.Value == 0:
+	case t.Of != nil && (t.Of.Value == 0 || t.Of.never()):
 		return Failed // beating a contestant that stalled proves nothing
 	}
 	limit := t.Limit
@@ -79,7 +79,7 @@ func (r Row) ratio() string {
 	} else if others := r.others(); len(others) > 0 {
 		base = others[0]
 	}
-	if r.Figure.Absent != "" || base.Absent != "" || base.Value == 0 {
+	if r.Figure.Absent != "" || base.Absent != "" || base.Value == 0 || r.Figure.never() || base.never() {
 		return ""
 	}
 	return number(r.Figure.Value / base.Value)
@@ -101,8 +101,8 @@ func (r Row) target() string {
 }
 
 func (r Row) figure() string {
-	if r.Figure.Absent != "" {
-		return r.Figure.Absent
+	if r.Figure.Absent != "" || r.Figure.never() {
+		return r.Figure.text()
 	}
 	return strings.TrimSpace(r.Figure.text() + " " + r.Unit)
 }
@@ -115,9 +115,14 @@ func (r Row) beside() string {
 	return strings.Join(parts, "; ")
 }
 
+func (f Figure) never() bool { return math.IsInf(f.Value, 1) }
+
 func (f Figure) text() string {
 	if f.Absent != "" {
 		return f.Absent
+	}
+	if f.never() {
+		return "never"
 	}
 	return number(f.Value)
 }

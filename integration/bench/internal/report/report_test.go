@@ -2,6 +2,7 @@ package report
 
 import (
 	"encoding/xml"
+	"math"
 	"strings"
 	"testing"
 )
@@ -20,6 +21,8 @@ func TestVerdictAndRatio(t *testing.T) {
 		{Figure{Value: 1}, &Target{Limit: 3, Of: &Figure{Absent: Skipped}}, Skipped, ""},
 		{Figure{Value: 1}, &Target{AtLeast: true, Limit: 3, Of: &Figure{}}, Failed, ""},
 		{Figure{Absent: Failed}, &Target{Limit: 4}, Failed, ""},
+		{Figure{Value: math.Inf(1)}, &Target{Limit: 3, Of: peer}, Missed, ""},
+		{Figure{Value: 1}, &Target{Limit: 3, Of: &Figure{Value: math.Inf(1)}}, Failed, ""},
 		{Figure{Value: 1}, nil, "", ""},
 	} {
 		r := Row{Figure: tc.figure, Target: tc.target}

@@ -22,6 +22,7 @@ type group struct {
 	kind    contestant.Kind
 	rig     *rig.Rig
 	members []*member
+	rooms   []*room
 	profile string
 
 	ctx  context.Context
@@ -53,6 +54,9 @@ func (g *group) close() {
 	}
 	for _, m := range g.members {
 		<-m.ended
+	}
+	for _, r := range g.rooms {
+		r.Close()
 	}
 	g.rig.Close()
 }

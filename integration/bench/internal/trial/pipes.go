@@ -10,8 +10,8 @@ import (
 	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
-// pipes is the common part of the trials that run the clique command. Each of
-// their times ends when the last member concerned has printed the view.
+// pipes is the common part of the trials that run the clique command. Each
+// time to a view ends when the last member concerned has printed the view.
 type pipes struct{}
 
 func (pipes) Contestant() contestant.Kind { return contestant.Pipe }

@@ -44,8 +44,13 @@ const (
 	Memory      Metric = "MB"                  // resident, at the largest member
 	Growth      Metric = "growth"              // of peak memory, over ten times as long
 	Median      Metric = "p50 ms"              // from Send to another member's application
+	P90         Metric = "p90 ms"              // likewise
 	P99         Metric = "p99 ms"              // likewise
 	Frames      Metric = "frames/message"      // all traffic counted
+	Slowest     Metric = "max ms"              // the longest time to another member's application
+	FrameRate   Metric = "frames/s"            // from all members
+	AllFrames   Metric = "frames"              // likewise
+	Dropped     Metric = "rooms that dropped"  // a member that no fault hit
 	Undelivered Metric = "undelivered"         // messages, summed over members
 	ViewChanges Metric = "view changes"        // after the group had formed
 	IdleFrames  Metric = "frames/s per member" // on the air
@@ -55,6 +60,11 @@ const (
 	Left        Metric = "left s"
 	Excluded    Metric = "excluded s"
 	Merged      Metric = "merged s"
+
+	Removal        Metric = "removal s" // from leaving for good, the median
+	WorstRemoval   Metric = "worst removal s"
+	Admission      Metric = "admission s" // from the return, the median
+	WorstAdmission Metric = "worst admission s"
 )
 
 // Figures are the result of one run.
@@ -68,8 +78,10 @@ func (f Figures) String() string {
 	return strings.Join(parts, ", ")
 }
 
-// Summarize takes the median of each metric over the runs, but the worst of
-// those that count faults, which a median would hide.
+// worstOfRuns are the metrics that count faults or name an extreme, which a median would hide.
+var worstOfRuns = []Metric{Undelivered, ViewChanges, Dropped, WorstRemoval, WorstAdmission}
+
+// Summarize takes the median of each metric over the runs, or else the worst.
 func Summarize(runs []Figures) Figures {
 	summary := Figures{}
 	for metric := range runs[0] {
@@ -79,7 +91,7 @@ func Summarize(runs []Figures) Figures {
 		}
 		slices.Sort(values)
 		n := len(values)
-		if metric == Undelivered || metric == ViewChanges {
+		if slices.Contains(worstOfRuns, metric) {
 			summary[metric] = values[n-1]
 		} else {
 			summary[metric] = (values[(n-1)/2] + values[n/2]) / 2
@@ -109,6 +121,9 @@ func (lab *Lab) Run(ctx context.Context, t Trial, profile string) (Figures, erro
 	}
 	defer g.close()
 	figures := t.run(g)
+	for _, r := range g.rooms {
+		g.check(r.Err())
+	}
 	err = context.Cause(g.ctx)
 	switch changes := g.viewChanges(); {
 	case err == nil:

@@ -33,7 +33,7 @@ func TestUnfairness(t *testing.T) {
 func TestTrials(t *testing.T) {
 	tier.Long(t)
 	nstest.Require(t, "go", "ip", "nft")
-	kit, err := contestant.NewKit(filepath.Join(t.TempDir(), "kit"))
+	kit, err := contestant.NewKit(filepath.Join(t.TempDir(), "kit"), contestant.Sources{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -46,6 +46,8 @@ func TestTrials(t *testing.T) {
 		{Flood{Who: contestant.Total, Net: pair, Senders: 2, Size: 100, Period: time.Second}, Rate},
 		{Flood{Who: contestant.Raw, Net: pair, Senders: 1, Size: 1400, Period: time.Second}, Rate},
 		{Chat{Who: contestant.Clique, Net: rig.Config{Hosts: 2, Loss: 10}, Period: time.Second}, P99},
+		{Stream{Net: pair, Size: 100, Period: time.Second}, Rate},
+		{Wander{Net: rig.Config{Hosts: 3, Loss: 10}, Silent: 1, Period: time.Second}, FrameRate},
 	} {
 		if err := kit.Build(t.Context(), tc.trial.Contestant()); err != nil {
 			t.Fatal(err)

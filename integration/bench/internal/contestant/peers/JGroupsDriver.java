@@ -9,14 +9,14 @@ import java.util.concurrent.atomic.AtomicLongArray;
 import java.util.concurrent.locks.LockSupport;
 import org.jgroups.JChannel;
 import org.jgroups.Message;
-import org.jgroups.ReceiverAdapter;
 import org.jgroups.View;
 
 /**
- * One member of a benchmark, on the stock udp.xml stack of JGroups 2.12.
+ * One member of a benchmark, on the stock udp.xml stack of JGroups.
+ * An Adapter hides what differs between its versions.
  * The Go driver documents the arguments, the commands and the messages.
  */
-public final class JGroupsDriver extends ReceiverAdapter {
+public final class JGroupsDriver extends Adapter {
     private static final int HEADER = 20, OFFSETS = 256;
 
     private final int self, size;
@@ -99,7 +99,7 @@ public final class JGroupsDriver extends ReceiverAdapter {
         ByteBuffer msg = ByteBuffer.allocate(size).order(ByteOrder.LITTLE_ENDIAN);
         msg.putInt(self).putLong(sent).putLong(stamp).put(pattern, (int) (sent % OFFSETS), size - HEADER);
         try {
-            channel.send(new Message(null, null, msg.array()));
+            channel.send(toAll(msg.array()));
         } catch (Exception e) {
             fail("send: " + e);
         }
@@ -111,7 +111,7 @@ public final class JGroupsDriver extends ReceiverAdapter {
         if (message.getLength() != size) {
             fail("message of " + message.getLength() + " bytes");
         }
-        byte[] data = message.getRawBuffer();
+        byte[] data = arrayOf(message);
         int start = message.getOffset();
         ByteBuffer header = ByteBuffer.wrap(data, start, HEADER).order(ByteOrder.LITTLE_ENDIAN);
         int from = header.getInt();
