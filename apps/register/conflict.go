@@ -15,7 +15,7 @@ func (m *machine) meet(p *peer, msg message) {
 		return
 	}
 	if msg.list != m.list {
-		m.cfg.Logger.Warn("refusing a voter that has another list", "voter", p.Name, "its list", msg.voters, "ours", m.voters)
+		m.cfg.Logger.Warn("refusing a voter that has another list", "voter", p.Name, "its list", msg.voters, "ours", m.Voters)
 	}
 	for _, q := range m.roster.peers {
 		if q != p && q.Name == p.Name && p.votesIn(m.list) && q.votesIn(m.list) {
@@ -48,7 +48,7 @@ func (m *machine) yield(now time.Duration) error {
 			return fmt.Errorf("%w: a voter named %q is running already", ErrConflict, self.Name)
 		// One that has taken part, or has a majority behind it, is not put out by a stranger.
 		case !p.votesIn(m.list) && m.epoch == 0 && m.roster.complete(now) && !m.roster.hasMajority(m.list):
-			return fmt.Errorf("%w: our list is %v, but %q is running already with %v", ErrConflict, m.voters, p.Name, p.last.voters)
+			return fmt.Errorf("%w: our list is %v, but %q is running already with %v", ErrConflict, m.Voters, p.Name, p.last.voters)
 		}
 	}
 	return nil
@@ -64,7 +64,7 @@ func (m *machine) chooseVoters(now time.Duration) {
 	most := len(m.roster.present(m.list))
 	for _, p := range m.roster.otherVoters() {
 		n := len(m.roster.present(p.last.list))
-		if n >= p.last.voters.majority() {
+		if n >= p.last.voters.Majority() {
 			choice = p
 			break
 		}
@@ -76,7 +76,7 @@ func (m *machine) chooseVoters(now time.Duration) {
 		return
 	}
 	// The epoch stays, so that we never stand twice in one.
-	m.voters, m.list, m.value, m.notified = choice.last.voters, choice.last.list, Value{}, 0
+	m.Voters, m.list, m.value, m.notified = choice.last.voters, choice.last.list, Value{}, 0
 	m.election = election{}
 	for _, p := range m.roster.peers {
 		if p.votesIn(m.list) {
@@ -93,7 +93,7 @@ func (m *machine) ambiguity() error {
 	}
 	for _, p := range m.roster.otherVoters() {
 		if !p.votesIn(m.list) && m.roster.hasMajority(p.last.list) {
-			return fmt.Errorf("%w: some go by the list %v and some by %v", ErrConflict, m.voters, p.last.voters)
+			return fmt.Errorf("%w: some go by the list %v and some by %v", ErrConflict, m.Voters, p.last.voters)
 		}
 	}
 	return nil

@@ -118,12 +118,12 @@ func (m *machine) campaign(now time.Duration) {
 		}
 	}
 	switch {
-	case ayes >= m.voters.majority():
+	case ayes >= m.Voters.Majority():
 		if !e.won {
 			m.announce(now, req)
 		}
 	case m.veto() != nil:
-	case ayes+undecided < m.voters.majority() && (undecided == 0 || e.tally(needless)+e.tally(unacceptable) == 0), now >= e.due:
+	case ayes+undecided < m.Voters.Majority() && (undecided == 0 || e.tally(needless)+e.tally(unacceptable) == 0), now >= e.due:
 		// Rivals must not retry in step. After a veto we hear everybody out, to give the true reason.
 		wait := retryWithin << min(e.attempts, maxDoublings)
 		*e = election{attempts: e.attempts + 1, due: now + wait/4 + time.Duration(m.rand.Int64N(int64(wait)))}
@@ -161,7 +161,7 @@ func (m *machine) settleSet() time.Duration {
 	}
 	req := m.sets[0]
 	switch err := m.veto(); {
-	case e.won && e.tally(granted) >= m.voters.majority():
+	case e.won && e.tally(granted) >= m.Voters.Majority():
 		m.finish(req, Value{req.data, e.epoch}, nil)
 	case err != nil:
 		m.finish(req, Value{}, err)

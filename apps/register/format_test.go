@@ -9,13 +9,14 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique"
+	"github.com/clique-mesh/clique/apps/internal/voter"
 )
 
 var (
-	sampleVoters  = voters{"v0", "v1", "v2"}
-	sampleState   = state{room: "channel", name: "v1", voters: sampleVoters, epoch: 300, voted: 299, value: Value{[]byte("11"), 7}}
+	sampleVoters  = voter.List{"v0", "v1", "v2"}
+	sampleState   = state{Identity: voter.Identity{Room: "channel", Name: "v1", Voters: sampleVoters}, epoch: 300, voted: 299, value: Value{[]byte("11"), 7}}
 	sampleMessage = message{
-		kind: update, list: sampleVoters.digest(), epoch: 300, valueEpoch: 7, arg: 1, age: 2, voters: sampleVoters, data: []byte("11"),
+		kind: update, list: sampleVoters.Digest(), epoch: 300, valueEpoch: 7, arg: 1, age: 2, voters: sampleVoters, data: []byte("11"),
 	}
 )
 
@@ -66,7 +67,7 @@ func FuzzVoter(f *testing.F) {
 		n.Call(func(now time.Duration) {
 			n.m.Handle(now, &clique.Message{From: clique.Member{ID: "v1", Name: "v1"}, Stream: roomTag, Data: b})
 		})
-		if _, err := decodeState(n.disk.current()[stateFile].data); err != nil {
+		if _, err := decodeState(n.disk.Certain(voter.StateFile)); err != nil {
 			t.Error(err)
 		}
 	})

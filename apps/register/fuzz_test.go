@@ -17,7 +17,7 @@ func FuzzStateFile(f *testing.F) {
 	}
 	f.Add(sample[:len(sample)-crc32.Size])
 	f.Fuzz(func(t *testing.T, body []byte) {
-		s, err := decodeState(binary.BigEndian.AppendUint32(slices.Clip(body), checksum(body)))
+		s, err := decodeState(binary.BigEndian.AppendUint32(slices.Clip(body), crc32.Checksum(body, crc32.MakeTable(crc32.Castagnoli))))
 		if err != nil {
 			return
 		}

@@ -1,11 +1,13 @@
 package register
 
 import (
+	"fmt"
 	"math/rand/v2"
 	"time"
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/internal/pump"
+	"github.com/clique-mesh/clique/apps/internal/voter"
 )
 
 const gossipEvery = 5 * time.Second
@@ -16,7 +18,7 @@ const gossipEvery = 5 * time.Second
 // or notice ever relies on an epoch, vote or value that a crash could take back.
 type machine struct {
 	cfg    Config
-	store  *store // nil for a client
+	store  *voter.Store // nil for a client
 	rand   *rand.Rand
 	notify func(Value)
 
@@ -36,10 +38,10 @@ type machine struct {
 	out []pump.Message
 }
 
-func newMachine(cfg Config, st state, store *store, random *rand.Rand, notify func(Value)) *machine {
+func newMachine(cfg Config, st state, store *voter.Store, random *rand.Rand, notify func(Value)) *machine {
 	m := &machine{
 		cfg: cfg, store: store, rand: random, notify: notify,
-		state: st, list: st.voters.digest(), seniority: pump.Never, gossipAt: pump.Never,
+		state: st, list: st.Voters.Digest(), seniority: pump.Never, gossipAt: pump.Never,
 	}
 	if m.isVoter() {
 		m.gossipAt = gossipEvery
@@ -80,7 +82,7 @@ func (m *machine) install(now time.Duration, v *clique.View) {
 	self := m.roster.self
 	self.known = true
 	if m.isVoter() {
-		self.last = message{list: m.list, voters: m.voters}
+		self.last = message{list: m.list, voters: m.Voters}
 		m.freezeSeniority(now)
 	}
 	if len(v.Together) == len(v.Members) {
@@ -104,10 +106,10 @@ func (m *machine) receive(now time.Duration, from *peer, msg message) {
 		if m.isVoter() {
 			m.sendUpdate(now, from.ID, msg.arg)
 		}
-	case msg.kind == update && msg.voters.has(from.Name):
+	case msg.kind == update && msg.voters.Has(from.Name):
 		m.meet(from, msg)
 	}
-	if m.voters == nil || msg.list != m.list {
+	if m.Voters == nil || msg.list != m.list {
 		return
 	}
 	m.observe(msg.epoch)
@@ -151,7 +153,7 @@ func (m *machine) adopt(now time.Duration, v Value) {
 func (m *machine) sendUpdate(now time.Duration, to clique.MemberID, query uint64) {
 	m.send(to, message{
 		kind: update, valueEpoch: m.value.Epoch, data: m.value.Data,
-		arg: query, age: m.age(now), voters: m.voters,
+		arg: query, age: m.age(now), voters: m.Voters,
 	})
 }
 
@@ -187,8 +189,8 @@ func (m *machine) Tick(now time.Duration) (out []pump.Message, deadline time.Dur
 	m.gossip(now)
 
 	if m.dirty && m.isVoter() {
-		if err := m.store.save(m.state); err != nil {
-			return nil, pump.Never, err
+		if err := m.store.Save(m.encode()); err != nil {
+			return nil, pump.Never, fmt.Errorf("%w: %w", ErrState, err)
 		}
 	}
 	m.dirty = false

@@ -6,7 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/clique-mesh/clique/apps/internal/voter"
 	"github.com/clique-mesh/clique/internal/sim"
+	"github.com/clique-mesh/clique/internal/sim/simapp"
 )
 
 // working is a register whose voters have found each other.
@@ -18,9 +20,9 @@ func working(seed uint64, size int, cfg Config) *trial {
 }
 
 // stranger starts a voter with a disk of its own.
-func (tr *trial) stranger(host string, list voters) *node {
+func (tr *trial) stranger(host string, list voter.List) *node {
 	name, _, _ := strings.Cut(host, "/")
-	return tr.start(host, Config{}, state{name: name, voters: list}, &store{disk: newFlakyDisk(tr.rand())})
+	return tr.start(host, Config{}, state{Identity: voter.Identity{Name: name, Voters: list}}, &voter.Store{Disk: simapp.NewDisk(tr.rand())})
 }
 
 func wantError(t *testing.T, got, want error, text string) {
@@ -133,12 +135,12 @@ func TestOtherListIsRefused(t *testing.T) {
 	tr := working(1, 3, Config{})
 	tr.seats[1].Crash()
 	tr.seats[2].Crash()
-	odd := tr.stranger("v1/odd", voters{"v0", "v1"})
+	odd := tr.stranger("v1/odd", voter.List{"v0", "v1"})
 	wantError(t, tr.wait(tr.set(tr.client(), 10*time.Second)).err, ErrNoMajority, "1 of 3")
 	wantError(t, odd.Err, ErrConflict, `our list is v0,v1, but "v0" is running already with v0,v1,v2`)
 
 	tr.bootAll(Config{})
-	tr.stranger("solo", voters{"solo"})
+	tr.stranger("solo", voter.List{"solo"})
 	tr.w.Run(5 * time.Second)
 	wantError(t, tr.wait(tr.set(tr.client(), time.Minute)).err, ErrConflict, "some go by")
 	wantError(t, tr.wait(tr.set(tr.seats[0].node, time.Minute)).err, nil, "")

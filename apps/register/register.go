@@ -21,12 +21,13 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/internal/pump"
+	"github.com/clique-mesh/clique/apps/internal/voter"
 )
 
 // Limits.
 const (
 	MaxValue  = 4 << 10 // bytes
-	MaxVoters = 63
+	MaxVoters = voter.MaxVoters
 )
 
 // Errors for [errors.Is].
@@ -98,13 +99,13 @@ func Open(g *clique.Group, cfg Config) (*Register, error) {
 		return nil, err
 	}
 	r := &Register{calls: make(chan pump.Call), done: make(chan struct{}), changed: make(chan struct{})}
-	var disk *store
+	var disk *voter.Store
 	release := func() {}
-	if st.voters != nil {
-		if disk, release, err = openDir(cfg.Dir); err != nil {
-			return nil, err
+	if st.Voters != nil {
+		if disk, release, err = voter.OpenDir(cfg.Dir); err != nil {
+			return nil, fmt.Errorf("%w: %w", ErrState, err)
 		}
-		if st, err = disk.load(st); err != nil {
+		if st, err = load(disk, st); err != nil {
 			release()
 			return nil, err
 		}
@@ -130,18 +131,18 @@ func (c Config) blankState(room, name string) (state, error) {
 		}
 		return state{}, nil
 	}
-	voters, err := newVoters(c.Voters)
+	voters, err := voter.NewList(c.Voters)
 	switch {
 	case err != nil:
 		return state{}, fmt.Errorf("%w: %w", ErrConfig, err)
-	case !voters.has(name):
+	case !voters.Has(name):
 		return state{}, fmt.Errorf("%w: this member's name, %q, is not one of the voters %v", ErrConfig, name, voters)
 	case c.Dir == "":
 		return state{}, fmt.Errorf("%w: a voter needs a state directory", ErrConfig)
 	case len(c.Initial) > MaxValue:
 		return state{}, ErrTooLarge
 	}
-	return state{room: room, name: name, voters: voters}, nil
+	return state{Identity: voter.Identity{Room: room, Name: name, Voters: voters}}, nil
 }
 
 // Set changes the value, and returns it once a majority of the voters has stored

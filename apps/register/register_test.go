@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"encoding/binary"
+	"hash/crc32"
 	"os"
 	"path/filepath"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique"
+	"github.com/clique-mesh/clique/apps/internal/voter"
 	"github.com/clique-mesh/clique/cliquetest"
 )
 
@@ -85,7 +87,7 @@ func TestFailingDiskStopsTheVoter(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		dir := t.TempDir()
 		r := mustOpen(t, cliquetest.NewNetwork(), "v0", Config{Voters: []string{"v0"}, Dir: dir})
-		wantError(t, os.Mkdir(filepath.Join(dir, tempFile), 0o700), nil, "")
+		wantError(t, os.Mkdir(filepath.Join(dir, "state.new"), 0o700), nil, "")
 		_, err := r.Set(t.Context(), []byte("x"))
 		wantError(t, err, ErrState, "cannot save")
 		wantError(t, r.Close(), ErrState, "cannot save")
@@ -95,8 +97,8 @@ func TestFailingDiskStopsTheVoter(t *testing.T) {
 func TestOpenRefuses(t *testing.T) {
 	good := sampleState.encode()
 	newer := bytes.Clone(good[:len(good)-4])
-	newer[len(magic)]++
-	newer = binary.BigEndian.AppendUint32(newer, checksum(newer))
+	newer[len(format.Magic)]++
+	newer = binary.BigEndian.AppendUint32(newer, crc32.Checksum(newer, crc32.MakeTable(crc32.Castagnoli)))
 	for _, tt := range []struct {
 		name   string
 		voters []string
@@ -105,13 +107,13 @@ func TestOpenRefuses(t *testing.T) {
 		want   error
 		text   string
 	}{
-		{"v1", []string{"v2", "v1", "v0"}, stateFile, good, nil, ""},
-		{"v1", sampleVoters, stateFile, nil, ErrState, "is damaged"},
-		{"v1", sampleVoters, stateFile, good[1:], ErrState, "is damaged"},
-		{"v1", sampleVoters, markerFile, nil, ErrState, "state file is gone"},
-		{"v1", sampleVoters, stateFile, newer, ErrState, "version 2"},
-		{"v0", sampleVoters, stateFile, good, ErrState, `belongs to voter "v1"`},
-		{"v1", []string{"v1"}, stateFile, good, ErrState, "the list cannot change"},
+		{"v1", []string{"v2", "v1", "v0"}, voter.StateFile, good, nil, ""},
+		{"v1", sampleVoters, voter.StateFile, nil, ErrState, "is damaged"},
+		{"v1", sampleVoters, voter.StateFile, good[1:], ErrState, "is damaged"},
+		{"v1", sampleVoters, "created", nil, ErrState, "state file is gone"},
+		{"v1", sampleVoters, voter.StateFile, newer, ErrState, "version 2"},
+		{"v0", sampleVoters, voter.StateFile, good, ErrState, `belongs to voter "v1"`},
+		{"v1", []string{"v1"}, voter.StateFile, good, ErrState, "the list cannot change"},
 		{"v9", sampleVoters, "other", nil, ErrConfig, "not one of the voters"},
 		{"v1", []string{"v1", "v1"}, "other", nil, ErrConfig, "listed twice"},
 		{"v1", []string{"v1", ""}, "other", nil, ErrConfig, "printable"},

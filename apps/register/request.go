@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/apps/internal/pump"
+	"github.com/clique-mesh/clique/apps/internal/voter"
 )
 
 const (
@@ -88,7 +89,7 @@ func (m *machine) settleGets(now time.Duration) time.Duration {
 		switch err := m.ambiguity(); {
 		case err != nil:
 			m.finish(req, Value{}, err)
-		case answers >= m.voters.majority():
+		case answers >= m.Voters.Majority():
 			m.finish(req, m.value, nil)
 		case now >= req.due:
 			m.finish(req, m.value, m.shortfall())
@@ -106,26 +107,26 @@ func (m *machine) veto() error {
 		return m.ambiguity()
 	}
 	needs, values := e.tally(needless), e.tally(unacceptable)
-	if needs+values <= len(m.voters)-m.voters.majority() {
+	if needs+values <= len(m.Voters)-m.Voters.Majority() {
 		return nil
 	}
 	return fmt.Errorf("%w: of %d voters, %d see no need for a change and %d do not accept the value",
-		ErrVetoed, len(m.voters), needs, values)
+		ErrVetoed, len(m.Voters), needs, values)
 }
 
 // shortfall says why a request has not found its majority.
 func (m *machine) shortfall() error {
-	if m.voters == nil {
+	if m.Voters == nil {
 		return fmt.Errorf("%w: no voter is in reach", ErrNoMajority)
 	}
-	var present voters
+	var present voter.List
 	for _, p := range m.roster.present(m.list) {
 		present = append(present, p.Name)
 	}
-	if len(present) >= m.voters.majority() {
-		return fmt.Errorf("%w: %d of %d voters are in reach, but too few agreed in time", ErrNoMajority, len(present), len(m.voters))
+	if len(present) >= m.Voters.Majority() {
+		return fmt.Errorf("%w: %d of %d voters are in reach, but too few agreed in time", ErrNoMajority, len(present), len(m.Voters))
 	}
-	missing := slices.DeleteFunc(slices.Clone(m.voters), present.has)
+	missing := slices.DeleteFunc(slices.Clone(m.Voters), present.Has)
 	return fmt.Errorf("%w: %d of %d voters are in reach and %d are needed; missing or in conflict: %v",
-		ErrNoMajority, len(present), len(m.voters), m.voters.majority(), missing)
+		ErrNoMajority, len(present), len(m.Voters), m.Voters.Majority(), missing)
 }

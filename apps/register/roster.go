@@ -86,5 +86,5 @@ func (r *roster) otherVoters() []*peer {
 
 func (r *roster) hasMajority(list uint64) bool {
 	present := r.present(list)
-	return len(present) > 0 && len(present) >= present[0].last.voters.majority()
+	return len(present) > 0 && len(present) >= present[0].last.voters.Majority()
 }

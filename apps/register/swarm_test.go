@@ -44,7 +44,7 @@ func (tr *trial) act(cfg Config, lag time.Duration) {
 	case 1:
 		tr.bootAll(cfg)
 	case 2:
-		s.disk.fuse = 1 + w.Rand.IntN(12)
+		s.disk.Fuse = 1 + w.Rand.IntN(12)
 	case 3, 4:
 		simapp.Disturb(w, plain)
 	case 5:
@@ -61,11 +61,11 @@ func (tr *trial) act(cfg Config, lag time.Duration) {
 // recover mends everything. The register must then converge, and take a new value.
 func (tr *trial) recover() error {
 	for _, s := range tr.seats {
-		s.disk.fuse = 0
+		s.disk.Fuse = 0
 	}
 	tr.bootAll(Config{})
 	for _, n := range tr.nodes {
-		if n.m.cfg.Acceptable = nil; n.Err != nil && !errors.Is(n.Err, errDisk) {
+		if n.m.cfg.Acceptable = nil; n.Err != nil && !errors.Is(n.Err, simapp.ErrDisk) {
 			return fmt.Errorf("%s stopped: %w", n.Name, n.Err)
 		}
 	}
@@ -88,7 +88,7 @@ func TestCrashAtEveryWrite(t *testing.T) {
 		for fuse := 1; ; fuse++ {
 			tr := newTrial(sim.New(sim.Config{Seed: uint64(fuse)}), 3)
 			disk := tr.seats[victim].disk
-			disk.fuse = fuse
+			disk.Fuse = fuse
 			tr.bootAll(Config{})
 			client := tr.client()
 			tr.w.Run(time.Second)
@@ -97,7 +97,7 @@ func TestCrashAtEveryWrite(t *testing.T) {
 					tr.set(n, time.Second)
 				}
 			}
-			blown := tr.w.Until(time.Second, func() bool { return disk.fuse <= 0 })
+			blown := tr.w.Until(time.Second, func() bool { return disk.Fuse <= 0 })
 			if err := tr.recover(); err != nil {
 				t.Fatalf("v%d, operation %d: %v", victim, fuse, err)
 			}

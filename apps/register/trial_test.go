@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique"
+	"github.com/clique-mesh/clique/apps/internal/voter"
 	"github.com/clique-mesh/clique/internal/sim"
 	"github.com/clique-mesh/clique/internal/sim/simapp"
 )
@@ -20,7 +21,7 @@ import (
 // their answers and their disks, never by their fields.
 type trial struct {
 	w      *sim.World
-	voters voters
+	voters voter.List
 	seats  []*seat
 	nodes  []*node
 	err    error
@@ -36,7 +37,7 @@ type trial struct {
 type seat struct {
 	*node
 	name   string
-	disk   *flakyDisk
+	disk   *simapp.Disk
 	votes  map[uint64]clique.MemberID
 	stored map[uint64]bool // epochs of values that were certain on its disk
 	shown  uint64          // the highest value epoch that it has let out
@@ -51,7 +52,7 @@ type node struct {
 func newTrial(w *sim.World, size int) *trial {
 	tr := &trial{w: w, values: map[uint64]string{}, winners: map[uint64]*node{}, dead: map[string]bool{}}
 	for i := range size {
-		s := &seat{name: fmt.Sprint("v", i), disk: newFlakyDisk(tr.rand()), votes: map[uint64]clique.MemberID{}, stored: map[uint64]bool{}}
+		s := &seat{name: fmt.Sprint("v", i), disk: simapp.NewDisk(tr.rand()), votes: map[uint64]clique.MemberID{}, stored: map[uint64]bool{}}
 		tr.voters, tr.seats = append(tr.voters, s.name), append(tr.seats, s)
 	}
 	return tr
@@ -63,7 +64,7 @@ func (tr *trial) failf(format string, args ...any) {
 	tr.err = cmp.Or(tr.err, fmt.Errorf("at %v: %w", tr.w.Now(), fmt.Errorf(format, args...)))
 }
 
-func (tr *trial) start(host string, cfg Config, st state, store *store) *node {
+func (tr *trial) start(host string, cfg Config, st state, store *voter.Store) *node {
 	n := &node{}
 	cfg.Logger = slog.New(slog.DiscardHandler)
 	n.m = newMachine(cfg, st, store, tr.rand(), func(v Value) {
@@ -88,15 +89,21 @@ func (tr *trial) boot(s *seat, cfg Config) {
 		s.Crash()
 	}
 	if tr.w.Rand.IntN(2) == 0 {
-		s.disk.losePower()
+		s.disk.LosePower()
 	}
-	disk := &store{s.disk, s.name}
-	st, err := disk.load(state{room: "r", name: s.name, voters: tr.voters})
+	disk := &voter.Store{Disk: s.disk, Path: s.name}
+	st, err := load(disk, state{Identity: voter.Identity{Room: "r", Name: s.name, Voters: tr.voters}})
 	if err == nil {
 		s.node = tr.start(s.name, cfg, st, disk)
-	} else if !errors.Is(err, errDisk) {
+	} else if !errors.Is(err, simapp.ErrDisk) {
 		tr.failf("%s does not start: %w", s.name, err)
 	}
+}
+
+// certain is the state that would survive the worst loss of power. Damage counts as nothing stored.
+func (s *seat) certain() state {
+	st, _ := decodeState(s.disk.Certain(voter.StateFile))
+	return st
 }
 
 func (s *seat) up() bool { return s.node != nil && !s.Stopped() }
@@ -116,7 +123,7 @@ func (tr *trial) overhear(n *node, out simapp.Message) {
 		tr.failf("%s sent nonsense: %w", n.Name, err)
 	}
 	tr.w.Logf("%s sends %+v to %q", n.Name, msg, out.To)
-	if msg.kind == update && msg.valueEpoch > 0 && msg.list == tr.voters.digest() {
+	if msg.kind == update && msg.valueEpoch > 0 && msg.list == tr.voters.Digest() {
 		tr.announced(n, msg)
 	}
 	if i := slices.IndexFunc(tr.seats, func(s *seat) bool { return s.node == n }); i >= 0 {
@@ -136,7 +143,7 @@ func (tr *trial) announced(n *node, msg message) {
 				votes++
 			}
 		}
-		if votes < tr.voters.majority() {
+		if votes < tr.voters.Majority() {
 			tr.failf("%s took epoch %d with %d votes", n.Name, epoch, votes)
 		}
 	}
@@ -150,7 +157,7 @@ func (tr *trial) announced(n *node, msg message) {
 
 // promised checks that a voter's message relies only on what no crash can undo.
 func (tr *trial) promised(s *seat, msg message, to clique.MemberID) {
-	disk := s.disk.certain()
+	disk := s.certain()
 	if msg.epoch > disk.epoch || msg.valueEpoch > disk.value.Epoch || msg.kind == youHaveMyVote && msg.arg > disk.voted {
 		tr.failf("%s sent %+v, with only %+v on its disk", s.name, msg, disk)
 	}
@@ -203,9 +210,9 @@ func (tr *trial) set(n *node, timeout time.Duration) *call {
 			return
 		}
 		stored := slices.DeleteFunc(slices.Clone(tr.seats), func(s *seat) bool {
-			return !s.stored[c.Epoch] && s.disk.certain().value.Epoch != c.Epoch
+			return !s.stored[c.Epoch] && s.certain().value.Epoch != c.Epoch
 		})
-		if len(stored) < tr.voters.majority() {
+		if len(stored) < tr.voters.Majority() {
 			tr.failf("%q succeeded on %d disks", data, len(stored))
 		}
 		tr.confirmed = max(tr.confirmed, c.Epoch)

@@ -4,7 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
+
+	"github.com/clique-mesh/clique/apps/internal/voter"
 )
 
 const (
@@ -32,15 +33,15 @@ type message struct {
 	epoch      uint64 // the sender's current one
 	valueEpoch uint64
 	arg        uint64
-	age        uint64 // in a voter's update: milliseconds since its start
-	voters     voters // in a voter's update
+	age        uint64     // in a voter's update: milliseconds since its start
+	voters     voter.List // in a voter's update
 	data       []byte
 }
 
 func (m message) encode() []byte {
 	b := binary.BigEndian.AppendUint64([]byte{wireVersion, byte(m.kind)}, m.list)
-	b = appendNumbers(b, m.epoch, m.valueEpoch, m.arg, m.age)
-	return appendBytes(appendVoters(b, m.voters), m.data)
+	b = voter.AppendNumbers(b, m.epoch, m.valueEpoch, m.arg, m.age)
+	return voter.AppendBytes(voter.AppendList(b, m.voters), m.data)
 }
 
 // decode ignores what follows the fields, so that a later release can add some.
@@ -51,72 +52,14 @@ func decode(b []byte) (message, error) {
 	if len(b) < 10 {
 		return message{}, errMalformed
 	}
-	f := fields{rest: b[10:]}
+	f := voter.Fields{Rest: b[10:]}
 	m := message{
 		kind: kind(b[1]), list: binary.BigEndian.Uint64(b[2:]),
-		epoch: f.number(), valueEpoch: f.number(), arg: f.number(), age: f.number(),
-		voters: f.voters(), data: f.bytes(MaxValue),
+		epoch: f.Number(), valueEpoch: f.Number(), arg: f.Number(), age: f.Number(),
+		voters: f.List(), data: f.Bytes(MaxValue),
 	}
-	if f.bad || m.valueEpoch > m.epoch || m.voters != nil && m.voters.digest() != m.list {
+	if f.Bad || m.valueEpoch > m.epoch || m.voters != nil && m.voters.Digest() != m.list {
 		return message{}, errMalformed
 	}
 	return m, nil
-}
-
-func appendNumbers(b []byte, numbers ...uint64) []byte {
-	for _, n := range numbers {
-		b = binary.AppendUvarint(b, n)
-	}
-	return b
-}
-
-func appendBytes[T string | []byte](b []byte, data T) []byte {
-	return append(appendNumbers(b, uint64(len(data))), data...)
-}
-
-func appendVoters(b []byte, v voters) []byte {
-	b = appendNumbers(b, uint64(len(v)))
-	for _, name := range v {
-		b = appendBytes(b, name)
-	}
-	return b
-}
-
-// fields reads what the append functions wrote, in a message or a state file.
-type fields struct {
-	rest []byte
-	bad  bool
-}
-
-func (f *fields) upTo(limit uint64) uint64 {
-	v, n := binary.Uvarint(f.rest)
-	if n <= 0 || v > limit {
-		f.bad = true
-		return 0
-	}
-	f.rest = f.rest[n:]
-	return v
-}
-
-// number leaves room above an epoch, so that counting on from it never wraps.
-func (f *fields) number() uint64 { return f.upTo(math.MaxInt64) }
-
-func (f *fields) bytes(limit uint64) []byte {
-	n := int(f.upTo(limit))
-	if n > len(f.rest) {
-		f.bad, n = true, 0
-	}
-	b := f.rest[:n:n]
-	f.rest = f.rest[n:]
-	return b
-}
-
-func (f *fields) voters() voters {
-	var names []string
-	for range f.upTo(MaxVoters) {
-		names = append(names, string(f.bytes(maxName)))
-	}
-	v, err := newVoters(names)
-	f.bad = f.bad || err != nil
-	return v
 }

@@ -1,4 +1,6 @@
-package register
+// Package voter is what the register and the leader election share: a fixed list
+// of voters, and a small state that survives a crash.
+package voter
 
 import (
 	"crypto/sha256"
@@ -10,12 +12,16 @@ import (
 	"unicode/utf8"
 )
 
+// MaxVoters is the longest list.
+const MaxVoters = 63
+
 const maxName = 128 // bytes, as in Clique
 
-// voters is the fixed list of which a majority decides, sorted.
-type voters []string
+// A List names the voters of which a majority decides. It is sorted.
+type List []string
 
-func newVoters(names []string) (voters, error) {
+// NewList checks and sorts the names.
+func NewList(names []string) (List, error) {
 	if len(names) > MaxVoters {
 		return nil, fmt.Errorf("%d voters are more than %d", len(names), MaxVoters)
 	}
@@ -31,12 +37,12 @@ func newVoters(names []string) (voters, error) {
 	return v, nil
 }
 
-func (v voters) has(name string) bool { return slices.Contains(v, name) }
-func (v voters) majority() int        { return len(v)/2 + 1 }
-func (v voters) String() string       { return strings.Join(v, ",") }
+func (v List) Has(name string) bool { return slices.Contains(v, name) }
+func (v List) Majority() int        { return len(v)/2 + 1 }
+func (v List) String() string       { return strings.Join(v, ",") }
 
-// digest stands for the list in every message.
-func (v voters) digest() uint64 {
-	sum := sha256.Sum256(appendVoters(nil, v))
+// Digest stands for the list in every message.
+func (v List) Digest() uint64 {
+	sum := sha256.Sum256(AppendList(nil, v))
 	return binary.BigEndian.Uint64(sum[:])
 }

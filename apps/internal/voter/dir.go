@@ -1,4 +1,4 @@
-package register
+package voter
 
 import (
 	"errors"
@@ -12,22 +12,22 @@ import (
 	"github.com/gofrs/flock"
 )
 
-// A directory is a disk on the file system.
+// A directory is a Disk on the file system.
 type directory string
 
-// openDir makes and locks a state directory.
-func openDir(path string) (s *store, unlock func(), err error) {
+// OpenDir makes and locks a state directory.
+func OpenDir(path string) (s *Store, unlock func(), err error) {
 	dir := directory(filepath.Clean(path))
 	if err := dir.make(); err != nil {
-		return nil, nil, fmt.Errorf("%w: %w", ErrState, err)
+		return nil, nil, err
 	}
 	lock := flock.New(dir.join("lock"))
 	if locked, err := lock.TryLock(); err != nil {
-		return nil, nil, fmt.Errorf("%w: cannot lock it: %w", ErrState, err)
+		return nil, nil, fmt.Errorf("cannot lock it: %w", err)
 	} else if !locked {
-		return nil, nil, fmt.Errorf("%w: %s is in use by another voter", ErrState, path)
+		return nil, nil, fmt.Errorf("%s is in use by another voter", path)
 	}
-	return &store{dir, path}, func() { _ = lock.Close() }, nil
+	return &Store{dir, path}, func() { _ = lock.Close() }, nil
 }
 
 // make is os.MkdirAll, with each new entry synced.
@@ -42,12 +42,12 @@ func (d directory) make() error {
 	if err := os.Mkdir(string(d), 0o700); err != nil && !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	return parent.sync()
+	return parent.Sync()
 }
 
 func (d directory) join(name string) string { return filepath.Join(string(d), name) }
 
-func (d directory) read(name string) ([]byte, error) {
+func (d directory) Read(name string) ([]byte, error) {
 	f, err := os.Open(d.join(name))
 	if err != nil {
 		return nil, err
@@ -56,7 +56,7 @@ func (d directory) read(name string) ([]byte, error) {
 	return io.ReadAll(io.LimitReader(f, maxStateSize))
 }
 
-func (d directory) write(name string, data []byte) error {
+func (d directory) Write(name string, data []byte) error {
 	f, err := os.OpenFile(d.join(name), os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
@@ -67,9 +67,9 @@ func (d directory) write(name string, data []byte) error {
 	return errors.Join(err, f.Close())
 }
 
-func (d directory) rename(from, to string) error { return os.Rename(d.join(from), d.join(to)) }
+func (d directory) Rename(from, to string) error { return os.Rename(d.join(from), d.join(to)) }
 
-func (d directory) sync() error {
+func (d directory) Sync() error {
 	if runtime.GOOS == "windows" {
 		return nil // it cannot sync a directory that os.Open has opened
 	}
