@@ -48,7 +48,7 @@ cross:
 
 sim:
 	$(GO) test ./internal/sim -run TestSwarm -seeds 100000 -timeout 0
-	$(GO) test ./apps/jitterbug ./apps/register ./state -run Swarm -seeds 1000 -timeout 0
+	$(GO) test ./apps/jitterbug ./apps/leader ./apps/register ./state -run Swarm -seeds 1000 -timeout 0
 
 bench:
 	$(GO) run ./integration/bench
