@@ -27,16 +27,16 @@ type Group struct {
 	stalled    atomic.Bool   // a sender waits for our reader
 	lastSend   atomic.Int64  // a time.Duration since start
 
-	mu       sync.Mutex // guards what follows
-	stack    *stack.Stack
-	timer    *time.Timer
-	armed    time.Duration // when the timer fires
-	reads    uint64        // that the stack has been told of
-	flushed  uint64        // the last message that Flush has answered for
-	writable signal
-	stepped  signal
-	leaving  bool
-	closed   bool
+	mu                     sync.Mutex // guards what follows
+	stack                  *stack.Stack
+	timer                  *time.Timer
+	armed                  time.Duration // when the timer fires
+	reads                  uint64        // that the stack has been told of
+	flushed, bulkFlushed   uint64        // the last messages that Flush has answered for
+	writable, bulkWritable signal
+	stepped                signal
+	leaving                bool
+	closed                 bool
 
 	writeMu sync.Mutex // keeps datagrams in order; taken while holding mu
 }
@@ -96,6 +96,7 @@ func (g *Group) Leave(ctx context.Context) error {
 	g.leaving = true
 	g.stack.Leave()
 	g.writable.raise()
+	g.bulkWritable.raise()
 	g.step()
 
 	g.mu.Lock()

@@ -76,8 +76,12 @@ func (g *Group) arm(now, deadline time.Duration) {
 
 func (g *Group) notify(now time.Duration) {
 	_, stalled := g.stack.StalledFor(now)
-	if g.stalled.Swap(stalled) != stalled || g.stack.Writable() {
+	changed := g.stalled.Swap(stalled) != stalled
+	if changed || g.stack.Writable() {
 		g.writable.raise()
+	}
+	if changed || g.stack.Bulk.Writable() {
+		g.bulkWritable.raise()
 	}
 	g.stepped.raise()
 	select {

@@ -1,10 +1,12 @@
 // Package causal holds a view's packets back until they may be delivered.
 //
 // A packet passes two gates. It is accepted once everything that it depends on
-// has been: that is what members acknowledge, depend on and report. It is
-// released to the application once everything that it depends on has been and,
-// if it is totally ordered, its turn has come. Where nobody asks for total
-// order, a packet passes both at once.
+// has been: that is what members acknowledge. It is released to the application
+// once everything that it depends on has been and, if it is totally ordered, its
+// turn has come. Where nobody asks for total order, a packet passes both at once.
+//
+// A fragment delivers nothing by itself. So dependencies and reports name it, and
+// it is released, only with a later packet that does. Nothing depends on a bulk stream.
 //
 // It is pure, and a part of package clique rather than an API of its own.
 package causal
@@ -18,20 +20,26 @@ import (
 // Config connects a Queue to the packets of one view.
 type Config struct {
 	Members, Self int
-	// Packet returns a packet that has arrived, or nil.
-	Packet func(origin int, seq uint64) *wire.Data
+	// Bulk says that each member has a second origin, Members above its first.
+	Bulk bool
 	// Release gets each packet once, in the order of delivery.
 	Release func(*wire.Data)
 }
 
-// A Queue is the hold-back queue of one view.
+// A Queue is the hold-back queue of one view. For each origin, released <= named <= accepted.
 type Queue struct {
 	cfg                Config
+	held               []fifo // by origin, from the first that is not released
 	accepted, released gate
-	limit              []uint64 // on what is accepted; nil until Freeze
-	unnamed            wire.Set // origins accepted from since our last packet
-	order              sequence
-	deps, turns        wire.Vector // scratch space
+	named              []uint64 // by origin: up to the last accepted packet that ends a message or has turns
+	whole              []uint64 // by origin: up to the last accepted packet that is no fragment
+	limit              []uint64 // on what is accepted; nil unless frozen
+
+	// The origins whose count has changed since the last packet of each of our streams.
+	news, bulkNews wire.Set
+
+	order       sequence
+	deps, turns wire.Vector // scratch space
 }
 
 // A gate lets each origin's packets pass in sequence.
@@ -41,8 +49,8 @@ type gate struct {
 }
 
 func (g *gate) satisfies(deps wire.Vector) bool {
-	for member, n := range deps.All() {
-		if g.next[member] < n {
+	for origin, n := range deps.All() {
+		if g.next[origin] < n {
 			return false
 		}
 	}
@@ -51,10 +59,13 @@ func (g *gate) satisfies(deps wire.Vector) bool {
 
 // New returns the queue of a view that has just begun.
 func New(cfg Config) *Queue {
+	n := cfg.Members
+	if cfg.Bulk {
+		n *= 2
+	}
 	return &Queue{
-		cfg:      cfg,
-		accepted: gate{next: make([]uint64, cfg.Members)},
-		released: gate{next: make([]uint64, cfg.Members)},
+		cfg: cfg, held: make([]fifo, n), named: make([]uint64, n), whole: make([]uint64, n),
+		accepted: gate{next: make([]uint64, n)}, released: gate{next: make([]uint64, n)},
 	}
 }
 
@@ -64,7 +75,19 @@ func (q *Queue) Accepted(origin int) uint64 { return q.accepted.next[origin] }
 // Released is how many of an origin's packets have been released.
 func (q *Queue) Released(origin int) uint64 { return q.released.next[origin] }
 
-// Arrived passes on whatever a new packet from origin sets free.
+// Whole is how many of an origin's accepted packets come before the fragments of its unfinished message.
+func (q *Queue) Whole(origin int) uint64 { return q.whole[origin] }
+
+// Waiting is how many of an origin's packets wait for nothing but a turn in the total order.
+func (q *Queue) Waiting(origin int) int { return int(q.named[origin] - q.released.next[origin]) }
+
+// Add takes an origin's next packet. What p points to must stay as it is until the packet is released.
+func (q *Queue) Add(p *wire.Data) {
+	q.held[p.Origin].push(p)
+	q.Arrived(p.Origin)
+}
+
+// Arrived passes on whatever an origin's packets set free.
 func (q *Queue) Arrived(origin int) {
 	q.accepted.waiting.Add(origin)
 	for q.accept() {
@@ -77,7 +100,7 @@ func (q *Queue) accept() (progress bool) {
 	g := &q.accepted
 	for origin := range g.waiting.All() {
 		for {
-			p := q.cfg.Packet(origin, g.next[origin])
+			p := q.held[origin].at(int(g.next[origin] - q.released.next[origin]))
 			if p == nil || q.limit != nil && p.Seq >= q.limit[origin] {
 				g.waiting.Remove(origin)
 				break
@@ -86,15 +109,29 @@ func (q *Queue) accept() (progress bool) {
 				break
 			}
 			g.next[origin]++
-			q.released.waiting.Add(origin)
-			if origin != q.cfg.Self {
-				q.unnamed.Add(origin)
+			if !p.Fragment {
+				q.whole[origin] = g.next[origin]
 			}
-			q.order.accepted(p, q.cfg.Self)
+			if !p.Fragment || len(p.Order) > 0 {
+				q.name(origin)
+				q.order.accepted(p, q.cfg.Self)
+			}
 			progress = true
 		}
 	}
 	return progress && !g.waiting.Empty()
+}
+
+// name makes all that is accepted of an origin count.
+func (q *Queue) name(origin int) {
+	q.named[origin] = q.accepted.next[origin]
+	q.released.waiting.Add(origin)
+	if origin < q.cfg.Members {
+		q.bulkNews.Add(origin)
+		if origin != q.cfg.Self {
+			q.news.Add(origin)
+		}
+	}
 }
 
 func (q *Queue) release() (progress bool) {
@@ -110,11 +147,11 @@ func (q *Queue) release() (progress bool) {
 // ready returns the origin's next packet if nothing but its turn could hold it back.
 func (q *Queue) ready(origin int) *wire.Data {
 	g := &q.released
-	if g.next[origin] == q.accepted.next[origin] {
+	if g.next[origin] == q.named[origin] {
 		g.waiting.Remove(origin)
 		return nil
 	}
-	if p := q.cfg.Packet(origin, g.next[origin]); g.satisfies(p.Deps) {
+	if p := q.held[origin].at(0); g.satisfies(p.Deps) {
 		return p
 	}
 	return nil
@@ -123,40 +160,48 @@ func (q *Queue) ready(origin int) *wire.Data {
 func (q *Queue) pass(p *wire.Data) {
 	q.released.next[p.Origin]++
 	q.cfg.Release(p)
+	q.held[p.Origin].pop()
 }
 
-// Stamp gives our next packet its dependencies and, at the sequencer, the turns
-// to announce, in at most room bytes. They are valid until the next call. If not
-// all fitted, the packet must carry no payload, and the next one continues.
+// Stamp gives the next packet of one of our origins its dependencies and, at the
+// sequencer, the turns to announce, in at most room bytes. They are valid until the
+// next call. If not all fitted, the packet must carry no payload, and the next one continues.
 func (q *Queue) Stamp(p *wire.Data, room int) (complete bool) {
-	q.deps, q.turns = q.deps[:0], q.turns[:0]
-	for member := range q.unnamed.All() {
-		if len(q.deps)+wire.MaxEntry > room {
-			p.Deps = q.deps
-			return false
-		}
-		q.deps = q.deps.Append(member, q.accepted.next[member])
-		q.unnamed.Remove(member)
+	news, bulk := &q.news, p.Origin != q.cfg.Self
+	if bulk {
+		news = &q.bulkNews
 	}
-	q.turns = q.order.announce(q.turns, room-len(q.deps))
-	p.Deps, p.Order = q.deps, q.turns
+	q.deps = q.deps[:0]
+	for origin := range news.All() {
+		if len(q.deps)+wire.MaxEntry > room {
+			break
+		}
+		q.deps = q.deps.Append(origin, q.named[origin])
+		news.Remove(origin)
+	}
+	if p.Deps = q.deps; bulk || !news.Empty() {
+		return news.Empty()
+	}
+	q.turns = q.order.announce(q.turns[:0], room-len(q.deps))
+	p.Order = q.turns
 	return !q.Owes()
 }
 
 // Owes reports whether others wait for this member, the sequencer, to send a packet.
 func (q *Queue) Owes() bool { return len(q.order.unannounced) > 0 }
 
-// Freeze stops accepting, and returns what has been accepted.
+// Freeze stops accepting, and returns the report: what has been accepted, less
+// the fragments at the end of each stream.
 func (q *Queue) Freeze() []uint64 {
 	q.limit = slices.Clone(q.accepted.next)
-	return slices.Clone(q.limit)
+	return slices.Clone(q.named)
 }
 
 // Thaw undoes Freeze, and accepts what has arrived meanwhile.
 func (q *Queue) Thaw() { q.acceptUpTo(nil) }
 
 func (q *Queue) acceptUpTo(limit []uint64) {
-	q.limit, q.accepted.waiting = limit, wire.Everyone(q.cfg.Members)
+	q.limit, q.accepted.waiting = limit, wire.Everyone(len(q.held))
 	q.Arrived(q.cfg.Self)
 }
 

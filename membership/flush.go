@@ -125,7 +125,7 @@ func (m *Membership) forwardReports(now time.Duration, missing wire.Set) {
 
 func (m *Membership) onReport(now time.Duration, _ wire.Header, r wire.Report) {
 	f := &m.flush
-	if !m.everyone.Has(r.Ballot.Leader()) || len(r.Accepted) != len(m.view.Members) {
+	if !m.everyone.Has(r.Ballot.Leader()) || len(r.Accepted) != m.view.Origins() {
 		return
 	}
 	m.noteBallot(now, r.Ballot)

@@ -53,7 +53,7 @@ func (m *Membership) onInstall(now time.Duration, h wire.Header, in wire.Install
 
 // describesView checks a part against the view that it claims to end.
 func (m *Membership) describesView(p wire.Part) bool {
-	if len(p.Cut) != len(m.view.Members) || p.Epoch != m.view.Epoch {
+	if len(p.Cut) != m.view.Origins() || !p.Keep.Minus(m.everyone).Empty() || p.Epoch != m.view.Epoch {
 		return false
 	}
 	members := p.Members

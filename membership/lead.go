@@ -88,7 +88,7 @@ func (m *Membership) advance(now time.Duration) {
 // conclude works out the cut. Each report is closed under dependency, so their maximum is too.
 func (m *Membership) conclude(now time.Duration) {
 	r, f := &m.round, &m.flush
-	r.part = wire.Part{View: m.view.ID, Epoch: m.view.Epoch, Ballot: r.ballot, Keep: f.keep, Cut: make([]uint64, len(m.view.Members))}
+	r.part = wire.Part{View: m.view.ID, Epoch: m.view.Epoch, Ballot: r.ballot, Keep: f.keep, Cut: make([]uint64, m.view.Origins())}
 	r.version = m.cfg.Version
 	for i := range f.keep.All() {
 		r.version = min(r.version, f.reports[i].Version)

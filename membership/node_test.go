@@ -83,7 +83,7 @@ func newNode(i int, companions wire.Set) *node {
 func (n *node) accept() {
 	if len(n.steps) == 0 {
 		if n.holds = true; !n.frozen {
-			n.accepted[len(n.accepted)-1] = 1
+			n.accepted[len(n.m.view.Members)-1] = 1
 		}
 	}
 }
@@ -145,7 +145,7 @@ func (n *node) Install(_ time.Duration, v *wire.View, cut []uint64) {
 		s.from = n.view
 	}
 	n.steps = append(n.steps, s)
-	n.view, n.accepted, n.frozen, n.wants, n.parted = v.ID, make([]uint64, len(v.Members)), false, false, wire.Set{}
+	n.view, n.accepted, n.frozen, n.wants, n.parted = v.ID, make([]uint64, v.Origins()), false, false, wire.Set{}
 	n.out.Enter(v.ID, v.Self)
 	if n.m != nil {
 		n.hello(v)

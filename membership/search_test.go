@@ -267,7 +267,7 @@ func (s *search) recovers(at state, crashed int) bool {
 				}
 			}
 		}
-		if nodes[0].view == nodes[1].view && len(nodes[0].accepted) == 2 && !nodes[0].frozen && !nodes[1].frozen {
+		if nodes[0].view == nodes[1].view && len(nodes[0].m.view.Members) == 2 && !nodes[0].frozen && !nodes[1].frozen {
 			var steps [3][]step
 			steps[x.member], steps[y.member], steps[crashed] = nodes[0].steps, nodes[1].steps, at[crashed].steps
 			return safe(steps) == nil

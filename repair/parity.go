@@ -78,10 +78,10 @@ func (s *stream) coveredByParity(seq uint64) bool {
 
 // oweBlocks gathers the requests for each block that has been sent in full.
 func (c *Cache) oweBlocks(now time.Duration, req wire.RepairRequest) {
-	s := &c.streams[c.cfg.Self]
+	s := &c.streams[req.Origin]
 	var b *block
 	asked, burst := 0, c.cfg.Path.Burst()
-	for seq := range req.Missing.Within(s.base, s.whole-s.whole%blockSize) {
+	for seq := range req.Missing.Within(max(s.base, s.carried), s.whole-s.whole%blockSize) {
 		// A block is repaired as one, and its last packet records when.
 		if c.inFlight(now, s.at(seq|(blockSize-1)), req) {
 			continue
@@ -93,7 +93,8 @@ func (c *Cache) oweBlocks(now time.Duration, req wire.RepairRequest) {
 			b, asked = s.addBlock(seq/blockSize), 0
 		}
 		if b.wanted == 0 {
-			b.answerAt = now + c.cfg.Path.RoundTrip(c.cfg.Self)/2
+			b.answerAt = now + c.roundTrip(req.Origin)/2
+			c.indebted.Add(req.Origin)
 			c.wake(b.answerAt)
 		}
 		asked++
@@ -102,30 +103,37 @@ func (c *Cache) oweBlocks(now time.Duration, req wire.RepairRequest) {
 	}
 }
 
-func (c *Cache) answerBlocks(now time.Duration, out *wire.Packer) {
-	s := &c.streams[c.cfg.Self]
+// answerBlocks reports whether it has answered for all of an origin's blocks.
+func (c *Cache) answerBlocks(now time.Duration, origin int, out *wire.Packer) (done bool) {
+	s := &c.streams[origin]
+	done = true
 	for _, b := range s.blocks {
 		if b.wanted == 0 {
 			continue
 		}
 		if now < b.answerAt {
 			c.wake(b.answerAt)
+			done = false
 			continue
 		}
+		if !c.mayAnswer(origin) {
+			return false
+		}
 		first := b.number * blockSize
-		if b.most == bits.OnesCount32(b.wanted) || !c.sendParity(now, b, out) {
+		if b.most == bits.OnesCount32(b.wanted) || !c.sendParity(now, origin, b, out) {
 			for w := b.wanted; w != 0; w &= w - 1 {
-				c.resend(now, c.cfg.Self, first+uint64(bits.TrailingZeros32(w)), out)
+				c.resend(now, origin, first+uint64(bits.TrailingZeros32(w)), out)
 			}
 		}
 		last := s.at(first + blockSize - 1)
 		last.onAir, last.serial = now, out.Serial()
 		b.wanted, b.most = 0, 0
 	}
+	return done
 }
 
-func (c *Cache) sendParity(now time.Duration, b *block, out *wire.Packer) bool {
-	s := &c.streams[c.cfg.Self]
+func (c *Cache) sendParity(now time.Duration, origin int, b *block, out *wire.Packer) bool {
+	s := &c.streams[origin]
 	if b.sent+b.most > maxParity {
 		return false
 	}
@@ -142,7 +150,7 @@ func (c *Cache) sendParity(now time.Duration, b *block, out *wire.Packer) bool {
 		return false
 	}
 	for range b.most {
-		wire.Parity{Block: b.number, Index: b.sent, Shard: shards[blockSize+b.sent]}.Put(out)
+		wire.Parity{Bulk: origin != c.cfg.Self, Block: b.number, Index: b.sent, Shard: shards[blockSize+b.sent]}.Put(out)
 		c.cfg.Path.Sent(now, out, size)
 		c.cfg.Counts.Answered++
 		b.sent++
@@ -164,7 +172,7 @@ func (s *stream) dataShards(number uint64, size int) [][]byte {
 	return shards
 }
 
-// Parity takes a PARITY frame from the origin of its block.
+// Parity takes a PARITY frame for a block of the origin.
 func (c *Cache) Parity(now time.Duration, origin int, f wire.Parity) {
 	s := &c.streams[origin]
 	if f.Block < s.base/blockSize || f.Block >= (s.base+maxSpan)/blockSize || f.Index >= maxParity || len(f.Shard) < 2 {
@@ -213,7 +221,7 @@ func (c *Cache) decode(now time.Duration, origin int, number uint64) {
 	c.cfg.Marks.Hit(mark.ParityDecoded)
 	for i, shard := range shards[:blockSize] {
 		body := shard[2:min(2+int(binary.BigEndian.Uint16(shard)), len(shard))]
-		if d, ok := wire.ParseData(body, c.cfg.Members); required[i] && ok && d.Origin == origin && d.Seq/blockSize == number {
+		if d, ok := wire.ParseData(body, len(c.streams)); required[i] && ok && d.Origin == origin && d.Seq/blockSize == number {
 			c.Store(now, &d, body)
 		}
 	}

@@ -34,7 +34,7 @@ func (r *request) progress(now time.Duration) { r.tries, r.helpers, r.since = 0,
 // Expect notes that holder has the first n packets of an origin.
 func (c *Cache) Expect(now time.Duration, holder, origin int, n uint64) {
 	s := &c.streams[origin]
-	if r := &s.request; holder != origin && n > r.elsewhere {
+	if r := &s.request; holder != c.sender(origin) && n > r.elsewhere {
 		if r.elsewhere <= s.whole && n > s.whole {
 			r.since = now // until now, nobody but the origin could have helped
 		}
@@ -45,7 +45,7 @@ func (c *Cache) Expect(now time.Duration, holder, origin int, n uint64) {
 
 func (c *Cache) expect(now time.Duration, origin int, n uint64) {
 	s := &c.streams[origin]
-	if n <= s.known || origin == c.cfg.Self {
+	if n <= s.known || c.own(origin) {
 		return
 	}
 	s.known = n
@@ -80,16 +80,16 @@ func (c *Cache) Fetch(now time.Duration, cut []uint64) bool {
 // Thaw says that no cut is wanted any more, so requests go to the origin first again.
 func (c *Cache) Thaw() { c.fetching = false }
 
-// Stuck returns the origins whose first missing packet has been missing since
-// before the given time: those that nobody else is known to have it from, and the rest.
+// Stuck returns the members of whose streams a packet has been the first missing one
+// since before the given time: those that nobody else is known to have it from, and the rest.
 func (c *Cache) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
 	for origin := range c.gapped.All() {
 		switch s := &c.streams[origin]; {
 		case s.request.since >= since || s.request.tries < hopelessTries:
 		case s.request.elsewhere > s.whole:
-			elsewhere.Add(origin)
+			elsewhere.Add(c.sender(origin))
 		default:
-			lost.Add(origin)
+			lost.Add(c.sender(origin))
 		}
 	}
 	return lost, elsewhere
@@ -99,7 +99,7 @@ func (c *Cache) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
 func (c *Cache) Remind(now time.Duration, origins wire.Set, out *wire.Packer) {
 	for origin := range origins.And(c.gapped).All() {
 		s := &c.streams[origin]
-		if r := &s.request; r.lastAt < now && (r.known < s.known || now > r.lastAt+c.cfg.Path.RoundTrip(origin)) {
+		if r := &s.request; r.lastAt < now && (r.known < s.known || now > r.lastAt+c.roundTrip(origin)) {
 			at := r.at
 			if c.ask(now, origin, 0, out); r.tries > patientTries {
 				r.at = at // or a sender that keeps probing would put the next try off for ever
@@ -111,11 +111,11 @@ func (c *Cache) Remind(now time.Duration, origins wire.Set, out *wire.Packer) {
 func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 	r := &c.streams[origin].request
 	if now >= r.at {
-		seen := c.cfg.Path.Seen(origin)
+		seen := c.cfg.Path.Seen(c.sender(origin))
 		if r.tries == 0 {
 			r.seen = seen
 		}
-		silent := r.tries >= originAtLeast && seen == r.seen
+		silent := r.tries >= originAtLeast && seen == r.seen || c.cfg.Path.Silent(now, c.sender(origin))
 		if r.tries++; silent || r.tries > originAtMost || c.fetching {
 			// Few at first, since in a large view most may have it, but soon all, since only one may.
 			r.helpers = min(max(3*r.helpers, firstHelpers), wire.MaxMembers)
@@ -131,7 +131,7 @@ func (c *Cache) ask(now time.Duration, origin int, helpers int, out *wire.Packer
 	for from, to := s.nextGap(s.whole); from < to && c.ranges.Size() < maxRanges; from, to = s.nextGap(to) {
 		c.ranges.Append(from, to)
 	}
-	wire.RepairRequest{Origin: origin, Helpers: helpers, Seen: c.cfg.Path.Seen(origin), Missing: c.ranges}.Put(out)
+	wire.RepairRequest{Origin: origin, Helpers: helpers, Seen: c.cfg.Path.Seen(c.sender(origin)), Missing: c.ranges}.Put(out)
 	c.cfg.Counts.Asked++
 	c.awaitAnswer(now, origin)
 }
@@ -151,9 +151,9 @@ func (s *stream) wants(seq uint64) bool { return s.at(seq) == nil && !s.coveredB
 func (c *Cache) awaitAnswer(now time.Duration, origin int) {
 	r := &c.streams[origin].request
 	r.lastAt, r.known = now, c.streams[origin].known
-	roundTrip := c.cfg.Path.RoundTrip(origin)
+	roundTrip := c.roundTrip(origin)
 	wait := roundTrip + time.Millisecond
-	if r.tries > originAtLeast {
+	if r.helpers > 0 {
 		wait += c.spread(origin) / 2 // other holders delay their answers
 	}
 	wait = max(wait, min(wait<<min(max(r.tries-patientTries, 0)/2, 10), longestRetry))
@@ -164,7 +164,7 @@ func (c *Cache) awaitAnswer(now time.Duration, origin int) {
 // suppress holds our request back if another member's asks for all that we would.
 func (c *Cache) suppress(now time.Duration, theirs wire.RepairRequest) {
 	s := &c.streams[theirs.Origin]
-	if !c.gapped.Has(theirs.Origin) || theirs.Helpers < max(s.request.helpers, 1) && (s.request.tries >= originAtLeast || c.fetching) {
+	if !c.gapped.Has(theirs.Origin) || theirs.Helpers < max(s.request.helpers, 1) && (s.request.tries >= originAtLeast || s.request.helpers > 0 || c.fetching) {
 		return
 	}
 	mine, _ := s.nextGap(s.whole)

@@ -7,14 +7,15 @@ import (
 )
 
 // maxSpan bounds a stream: a window that is stable but waits for its turn in
-// the total order, a window that is not yet stable, and slack.
-const maxSpan = 4 * wire.MaxWindow
+// the total order, a window that is not yet stable, the fragments of one message, and slack.
+const maxSpan = 4*wire.MaxWindow + wire.MaxFragments
 
 // A page holds one block of packets in one piece of memory. Thousands of
 // packets with pointers of their own would keep the garbage collector busy.
 type page struct {
-	bodies  []byte // in the order of arrival
-	packets [blockSize]packet
+	bodies    []byte // in the order of arrival
+	packets   [blockSize]packet
+	fragments bool // its first packet to arrive was one
 }
 
 type packet struct {
@@ -36,6 +37,10 @@ type stream struct {
 	owed     []uint64
 	answerAt time.Duration
 	blocks   []*block
+
+	// Of our own: the packets carried over from the last view, and those of them that we owe.
+	carried     uint64
+	owedCarried []uint64
 }
 
 func (s *stream) slot(seq uint64) **page { return &s.ring[seq/blockSize&uint64(len(s.ring)-1)] }

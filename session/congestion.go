@@ -1,11 +1,6 @@
 package session
 
-import (
-	"sort"
-	"time"
-
-	"github.com/clique-mesh/clique/internal/wire"
-)
+import "time"
 
 // The congestion window limits the bytes in flight to the slowest reader. It
 // answers to delay alone, for loss on a radio says nothing of congestion. It
@@ -13,30 +8,37 @@ import (
 const (
 	initialWindow = 16 // packets
 	minWindow     = 6
+	headroom      = 2                     // packets beyond the window, so that bulk cannot shut ordinary messages out
+	yieldWindow   = 2                     // packets of bulk, while another member's ordinary messages wait
 	targetDelay   = 50 * time.Millisecond // of queueing
 	slowLink      = 2000                  // packets a second
-	maxHistory    = 2 * wire.MaxWindow
 )
 
-// A sending is one packet that carried data, a probe or an ACK.
-type sending struct {
-	serial uint32
-	at     time.Duration
-	total  uint64 // bytes sent up to and with it
-}
+// A class of packets may fill the window to a level of its own.
+type class int
+
+const (
+	classBulk       class = iota // new or repaired
+	classOrdinary                // new
+	classBesideBulk              // new and ordinary, while bulk is in flight
+	classRepair                  // of ordinary packets
+)
 
 type congestion struct {
+	history
 	packet    int
 	window    int    // bytes
 	floor     int    // bytes
 	ceiling   int    // what the readers' sockets can hold
-	total     uint64 // bytes sent
-	passed    uint64 // of those, the bytes that have reached or missed every reader
-	history   []sending
-	oldest    int    // history before this index is dead
+	passed    uint64 // of the bytes sent, those that have reached or missed every reader that is not quiet
+	counted   uint64 // the most that has ever passed
 	recovered uint64 // delay met by bytes up to here has been answered
+	cautious  bool   // it has met a queue, so the window no longer doubles
 	limited   bool   // the window has held the sender back since it was last idle
 	met       bool   // a queue, since the last summary
+
+	yieldUntil time.Duration
+	yielding   bool
 
 	roundBytes, roundPackets int
 }
@@ -48,12 +50,34 @@ func newCongestion(packet, members int) congestion {
 	return congestion{packet: packet, window: share(members, initialWindow) * packet, ceiling: initialWindow * packet}
 }
 
-func (c *congestion) packets() int { return min(c.window, c.ceiling) / c.packet }
+// inherit takes over a window that the network has shaped.
+func (c *congestion) inherit(old *congestion) {
+	if c.cautious = old.cautious; old.cautious || old.window > initialWindow*c.packet {
+		c.window = old.window
+	}
+}
 
-func (c *congestion) allows() bool {
-	full := c.total-c.passed >= uint64(min(c.window, c.ceiling))
-	c.limited = c.limited || full
-	return !full
+func (c *congestion) size() int { return min(c.window, c.ceiling) }
+
+func (c *congestion) packets() int { return c.size() / c.packet }
+
+func (c *congestion) yield(until time.Duration) { c.yieldUntil = max(c.yieldUntil, until) }
+
+func (c *congestion) tick(now time.Duration) { c.yielding = now < c.yieldUntil }
+
+func (c *congestion) allows(cl class) bool {
+	level := c.size()
+	flight := int(min(c.total-c.passed, uint64(4*(level+c.packet))))
+	c.limited = c.limited || flight >= level
+	switch {
+	case cl == classBulk && c.yielding:
+		level = min(level, yieldWindow*c.packet)
+	case cl == classBesideBulk:
+		level += headroom * c.packet
+	case cl == classRepair:
+		level += level/2 + headroom*c.packet
+	}
+	return flight < level
 }
 
 func (c *congestion) idle() { c.limited = false }
@@ -62,38 +86,15 @@ func (c *congestion) slow(roundTrip time.Duration) bool {
 	return c.limited && time.Duration(c.packets())*time.Second < slowLink*roundTrip
 }
 
-// sent reports whether it is time to ask for acknowledgements: a few times a window.
-func (c *congestion) sent(now time.Duration, serial uint32, bytes, stabilityWindow int) (newRound bool) {
-	c.total += uint64(bytes)
-	if last := len(c.history) - 1; last >= c.oldest && c.history[last].serial == serial {
-		c.history[last].total = c.total
-	} else {
-		c.oldest = max(c.oldest, len(c.history)-maxHistory)
-		if c.oldest > len(c.history)/2 {
-			c.history, c.oldest = c.history[:copy(c.history, c.history[c.oldest:])], 0
-		}
-		c.history = append(c.history, sending{serial, now, c.total})
-	}
-	if bytes == 0 {
-		return false
-	}
+// endsRound reports whether, after so many more bytes, it is time to ask for acknowledgements: a few times a window.
+func (c *congestion) endsRound(bytes, stabilityWindow int) bool {
 	c.roundBytes += bytes
 	c.roundPackets++
-	if c.roundBytes < min(c.window, c.ceiling)/3 && c.roundPackets < stabilityWindow/3 {
+	if c.roundBytes < c.size()/3 && c.roundPackets < stabilityWindow/3 {
 		return false
 	}
 	c.roundBytes, c.roundPackets = 0, 0
 	return true
-}
-
-// lookup returns the last sending at or before a serial.
-func (c *congestion) lookup(serial uint32) (sending, bool) {
-	live := c.history[c.oldest:]
-	i := sort.Search(len(live), func(i int) bool { return wire.Later(live[i].serial, serial) })
-	if i == 0 {
-		return sending{}, false
-	}
-	return live[i-1], true
 }
 
 // update takes the state of the slowest reader.
@@ -101,14 +102,11 @@ func (c *congestion) update(passed uint64, flight, floor int, queued time.Durati
 	c.floor = floor * c.packet
 	c.window = max(c.window, c.floor)
 	c.ceiling = max(flight, minWindow) * c.packet
-	gained := int(min(passed-c.passed, uint64(c.window)))
-	c.passed = passed
-	for c.oldest < len(c.history) && c.history[c.oldest].total < passed {
-		c.oldest++
-	}
+	gained := int(min(max(passed, c.counted)-c.counted, uint64(c.window)))
+	c.passed, c.counted = passed, max(passed, c.counted)
 	switch {
 	case !c.limited || c.window >= c.ceiling || queued > targetDelay:
-	case queued < targetDelay/2 && c.recovered == 0:
+	case queued < targetDelay/2 && !c.cautious:
 		c.window += gained
 	case queued < targetDelay/4:
 		c.window += gained / 8
@@ -122,7 +120,7 @@ func (c *congestion) shrink(total uint64) bool {
 	if total <= c.recovered || !c.limited {
 		return false
 	}
-	c.recovered = c.total
-	c.window = max(min(c.window, c.ceiling)*3/4, c.floor)
+	c.recovered, c.cautious = c.total, true
+	c.window = max(c.size()*3/4, c.floor)
 	return true
 }

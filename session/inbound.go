@@ -3,21 +3,26 @@ package session
 import (
 	"time"
 
+	"github.com/clique-mesh/clique/internal/timer"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
 // A sender is another member, as a source of packets.
 type sender struct {
-	seen   uint32 // the latest serial
-	seenAt time.Duration
-	round  uint8
-
-	stable    uint64 // as it has announced
+	seen      uint32 // the latest serial
+	seenAt    time.Duration
+	round     uint8
 	roundTrip time.Duration
+}
 
+// An inflow is how we stand with one of its streams.
+type inflow struct {
+	stable          uint64 // as it has announced
 	accepted, limit uint64 // in our last ACK
 	probed          uint64 // it waits to hear that we have accepted this many
 }
+
+func (in *inflow) noteStable(n uint64) { in.stable = max(in.stable, n) }
 
 // Arrive takes a packet's header, and reports whether the packet is its sender's latest.
 // An older one, be it late or replayed, proves nothing about the present.
@@ -32,7 +37,7 @@ func (s *Session) Arrive(now time.Duration, h wire.Header) (fresh bool) {
 	from.seen, from.seenAt = h.Serial, now
 	if h.Round != from.round {
 		from.round = h.Round
-		s.ackDue.Add(h.Sender)
+		s.roundDue.Add(h.Sender)
 	}
 	return true
 }
@@ -40,44 +45,45 @@ func (s *Session) Arrive(now time.Duration, h wire.Header) (fresh bool) {
 // Seen is the latest serial heard from a member.
 func (s *Session) Seen(member int) uint32 { return s.senders[member].seen }
 
-// Summary takes a member's SESSION frame.
-func (s *Session) Summary(member int, fresh bool, f wire.Session) {
-	from := &s.senders[member]
-	from.stable, from.roundTrip = max(from.stable, f.Stable), f.RoundTrip
-	// A sender that starts behind a standing queue takes it for the length of the
-	// path. All send to the same readers, so one's congestion is everybody's.
-	if fresh && f.Congested {
-		s.congestion.shrink(s.congestion.passed)
-	}
+// Silent reports whether a member has quit, or has let its keep-alive pass.
+func (s *Session) Silent(now time.Duration, member int) bool {
+	return !s.others.Has(member) || now-s.senders[member].seenAt > s.cfg.KeepAlive
 }
 
 // Stable is how many of an origin's packets every member has accepted.
 func (s *Session) Stable(origin int) uint64 {
-	if origin == s.cfg.View.Self {
+	if own := s.Own(origin); own != nil {
 		s.settle()
-		return s.stable
+		return own.position.Stable
 	}
-	// No sender runs further ahead than MaxWindow, whichever summaries were lost.
-	_, known := s.cfg.Inbox.Position(origin)
-	return max(s.senders[origin].stable, known-min(known, wire.MaxWindow))
+	// Whichever summaries were lost, no sender runs further ahead than MaxWindow,
+	// once it is past what it may have carried over from the last view.
+	stable := s.inflows[origin].stable
+	if _, known := s.cfg.Inbox.Position(origin); known > wire.MaxFragments+wire.MaxWindow {
+		return max(stable, known-wire.MaxWindow)
+	}
+	return stable
 }
 
 // Probed takes a member's PROBE frame.
 func (s *Session) Probed(member int, f wire.Probe) {
-	if f.Members.Has(s.cfg.View.Self) {
-		s.ackDue.Add(member)
-		s.floodAcks = s.floodAcks || f.Indirect
-		_, s.senders[member].probed = s.cfg.Inbox.Position(member)
+	for _, own := range s.streams {
+		if f.Members.Has(own.origin) {
+			origin := own.originOf(member)
+			s.ackDue.Add(origin)
+			s.floodAcks = s.floodAcks || f.Indirect
+			_, s.inflows[origin].probed = s.cfg.Inbox.Position(origin)
+		}
 	}
 }
 
 // Review acknowledges unasked if the origin may be waiting: for packets that it
 // probed us about, or for credit, of which it has used half.
 func (s *Session) Review(origin int) {
-	if !s.others.Has(origin) {
+	if !s.origins.Has(origin) {
 		return
 	}
-	from := &s.senders[origin]
+	from := &s.inflows[origin]
 	accepted, known := s.cfg.Inbox.Position(origin)
 	if from.accepted < from.probed && accepted >= from.probed {
 		s.ackDue.Add(origin)
@@ -100,41 +106,51 @@ func (s *Session) ackDelay() time.Duration {
 	return 0
 }
 
-// AcknowledgeAll acknowledges every stream that is not known to be stable.
-func (s *Session) AcknowledgeAll(out *wire.Packer) { s.recap(s.unstable(), out) }
+// acknowledgeDue puts the ACKs that are due, and returns their origins.
+func (s *Session) acknowledgeDue(now time.Duration, out *wire.Packer) wire.Set {
+	due := s.ackDue.Or(s.inUse(s.roundDue))
+	s.ackDue, s.roundDue, s.ackAt = wire.Set{}, wire.Set{}, timer.Never
+	for origin := range due.All() {
+		s.acknowledge(now, origin, out)
+	}
+	if !due.Empty() {
+		s.record(now, out, 0) // any packet may be the one that an ACK times
+	}
+	if s.floodAcks {
+		out.Flood()
+		s.floodAcks = false
+	}
+	return due
+}
 
-func (s *Session) unstable() (origins wire.Set) {
-	for origin := range s.others.All() {
-		if accepted, _ := s.cfg.Inbox.Position(origin); accepted > s.senders[origin].stable {
-			origins.Add(origin)
+// inUse returns the origins that answer some members' rounds: those that have unstable packets, and one for each at least.
+func (s *Session) inUse(members wire.Set) wire.Set {
+	if s.Bulk == nil {
+		return members
+	}
+	unstable := func(origin int) bool {
+		_, known := s.cfg.Inbox.Position(origin)
+		return known > s.inflows[origin].stable
+	}
+	origins := members
+	for i := range members.All() {
+		if bulk := s.view.Bulk(i); unstable(bulk) {
+			if origins.Add(bulk); !unstable(i) {
+				origins.Remove(i)
+			}
 		}
 	}
 	return origins
 }
 
 func (s *Session) acknowledge(now time.Duration, origin int, out *wire.Packer) {
-	from := &s.senders[origin]
+	from, in := &s.senders[s.view.Sender(origin)], &s.inflows[origin]
 	accepted, _ := s.cfg.Inbox.Position(origin)
 	credit := s.cfg.Inbox.Credit(origin, s.Window())
-	from.accepted, from.limit = accepted, max(from.limit, accepted+uint64(credit))
+	in.accepted, in.limit = accepted, max(in.limit, accepted+uint64(credit))
 	flight := s.cfg.Inbox.Buffer() / max(s.active.Or(s.recent).And(s.others).Len(), 1)
 	wire.Ack{
 		Origin: origin, Accepted: accepted, Credit: credit, Flight: min(flight, wire.MaxWindow),
 		Seen: from.seen, Held: now - from.seenAt,
 	}.Put(out)
-}
-
-// Loss is the share of the others' packets that has lately failed to reach this member.
-func (s *Session) Loss() float64 { return float64(s.loss) / lossScale }
-
-// A lossRate is a moving average over about 64 packets, in fixed point.
-type lossRate int
-
-const lossScale = 1 << 16
-
-func (l *lossRate) observe(lost uint32) {
-	for range min(lost, 8) { // an outage is not a lossy link
-		*l += (lossScale - *l) / 64
-	}
-	*l -= (*l + 63) / 64
 }

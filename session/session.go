@@ -37,65 +37,94 @@ type Inbox interface {
 
 // A Session is one member's standing in one view.
 type Session struct {
-	cfg     Config
-	others  wire.Set // those whose acknowledgements count
-	senders []sender // how we stand with each member's stream
-	readers []reader // how each member stands with ours
+	*Stream         // of our ordinary messages
+	Bulk    *Stream // nil if the view has no bulk streams
 
-	ackDue         wire.Set
+	cfg     Config
+	view    *wire.View
+	others  wire.Set // members whose acknowledgements count
+	origins wire.Set // theirs
+
+	// Coming in.
+	senders        []sender // by member
+	inflows        []inflow // by origin
+	roundDue       wire.Set // members that have begun a new round
+	ackDue         wire.Set // origins
 	ackAt          time.Duration
 	floodAcks      bool
 	active, recent wire.Set // who has sent data in this keep-alive period, and in the last
 	loss           lossRate
 
-	next, stable, limit uint64 // our packets: sequenced, acknowledged by all, allowed by all
-	stale               bool   // stable, limit and the flight need working out again
-	congestion          congestion
-	roundTrip           time.Duration
+	// Going out.
+	streams    []*Stream
+	readers    []reader // by member
+	stale      bool     // what depends on the slowest reader needs working out again
+	congestion congestion
+	roundTrip  time.Duration
+	polling    polling
+	tail       tail
 
 	frozen      bool
 	summaryDue  bool
 	accepted    wire.Vector // for the next summary
-	timed       int         // the origin that a keep-alive has sent an ACK to last
+	timed       int         // the member that got the last ACK that was sent only to time the path
 	keepAliveAt time.Duration
-	tail        tail
-	poll        timer.Retry
 }
 
 // New returns the session of a view that begins now.
 func New(now time.Duration, cfg Config) *Session {
-	n := len(cfg.View.Members)
+	n, self := len(cfg.View.Members), cfg.View.Self
 	s := &Session{
 		cfg:         cfg,
-		others:      wire.Everyone(n).Minus(wire.Only(cfg.View.Self)),
+		others:      wire.Everyone(n).Minus(wire.Only(self)),
 		senders:     make([]sender, n),
+		inflows:     make([]inflow, cfg.View.Origins()),
 		readers:     make([]reader, n),
 		stale:       true,
 		congestion:  newCongestion(cfg.PacketSize, n),
-		timed:       cfg.View.Self,
+		timed:       self,
 		roundTrip:   cfg.RoundTrip,
 		keepAliveAt: now,
 		ackAt:       timer.Never,
 		tail:        tail{at: timer.Never},
 	}
+	s.view = &s.cfg.View
+	s.origins = s.view.OriginsOf(s.others)
+	if s.Stream = s.addStream(self); s.view.HasBulk() {
+		s.Bulk = s.addStream(s.view.Bulk(self))
+	}
 	for i := range n {
-		s.readers[i].flight = initialWindow
-		if !cfg.View.Full.Has(i) {
-			s.readers[i].limit = initialCredit(cfg)
-		}
-		if !cfg.View.Full.Has(cfg.View.Self) {
-			s.senders[i].limit = initialCredit(cfg)
-		}
+		s.senders[i].seenAt, s.readers[i].flight = now, initialWindow
+	}
+	for origin := range s.inflows {
+		s.inflows[origin].limit = s.initialCredit(self)
 	}
 	return s
 }
 
-// initialCredit is what every member may send before it has heard from the others.
-func initialCredit(cfg Config) uint64 {
-	return uint64(max(min(cfg.Budget/len(cfg.View.Members), 64), 1))
+// Inherit takes over what the previous view's session has learned of the network.
+func (s *Session) Inherit(old *Session) {
+	old.settle()
+	s.roundTrip, s.loss, s.tail.lossyUntil = old.RoundTrip(old.view.Self), old.loss, old.tail.lossyUntil
+	s.congestion.inherit(&old.congestion)
+	for i := range s.view.Together.All() {
+		was := old.view.Index(s.view.Members[i].Incarnation)
+		s.readers[i].delay, s.readers[i].flight = old.readers[was].delay, old.readers[was].flight
+		if old.active.Has(was) {
+			s.active.Add(i)
+		}
+	}
 }
 
-// Window is how many unstable packets a sender may have. Those who send share the budget.
+// initialCredit is what every member may send before it has heard from a reader.
+func (s *Session) initialCredit(reader int) uint64 {
+	if s.view.Full.Has(reader) {
+		return 0
+	}
+	return uint64(max(min(s.cfg.Budget/len(s.view.Members), 64), 1))
+}
+
+// Window is how many unstable packets a stream may have. Those who send share the budget.
 func (s *Session) Window() int {
 	return min(max(s.cfg.Budget/max(s.senderCount(), 2), 1), wire.MaxWindow)
 }
@@ -109,6 +138,7 @@ func (s *Session) Active(member int) { s.active.Add(member) }
 func (s *Session) Excuse(quit wire.Set) {
 	if !s.others.And(quit).Empty() {
 		s.others, s.stale = s.others.Minus(quit), true
+		s.origins = s.view.OriginsOf(s.others)
 	}
 }
 
@@ -135,6 +165,8 @@ func (s *Session) Thaw() { s.frozen = false }
 // Begin puts the frames that are due before any data, which fills the rest of
 // the packet. It returns the origins that it acknowledged, and whether this was a keep-alive.
 func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, keepAlive bool) {
+	s.congestion.tick(now)
+	s.passOverQuiet(now)
 	if keepAlive = now >= s.keepAliveAt; keepAlive {
 		s.keepAlive(now, out)
 	}
@@ -142,22 +174,11 @@ func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, ke
 		s.announceTail(now, out)
 	}
 	s.Summarize(out)
-	if !s.ackDue.Empty() && s.ackAt == timer.Never {
+	if s.ackAt == timer.Never && !s.ackDue.Or(s.roundDue).Empty() {
 		s.ackAt = now + s.ackDelay()
 	}
-	if now < s.ackAt && !keepAlive && !s.floodAcks {
-		return acked, keepAlive
-	}
-	acked, s.ackDue, s.ackAt = s.ackDue, wire.Set{}, timer.Never
-	for origin := range acked.All() {
-		s.acknowledge(now, origin, out)
-	}
-	if !acked.Empty() {
-		s.congestion.sent(now, out.Serial(), 0, 0) // any packet may be the one that an ACK times
-	}
-	if s.floodAcks {
-		out.Flood()
-		s.floodAcks = false
+	if now >= s.ackAt || keepAlive || s.floodAcks {
+		acked = s.acknowledgeDue(now, out)
 	}
 	return acked, keepAlive
 }
@@ -165,51 +186,9 @@ func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, ke
 // End finishes after the data. waiting says that the member has more to send or
 // wants its packets acknowledged soon. It returns the next deadline.
 func (s *Session) End(now time.Duration, waiting bool, out *wire.Packer) time.Duration {
-	s.probeLaggards(now, waiting, out)
+	polling := s.pollLaggards(now, waiting, out)
 	if out.Open() && now >= s.keepAliveAt-s.cfg.KeepAlive/4 {
 		s.keepAliveAt = now // let it ride
 	}
-	return min(s.keepAliveAt, s.ackAt, s.tail.at, s.poll.Deadline())
-}
-
-func (s *Session) keepAlive(now time.Duration, out *wire.Packer) {
-	s.keepAliveAt = now + s.cfg.KeepAlive - timer.Upto(s.cfg.Rand, s.cfg.KeepAlive/16)
-	s.recent, s.active = s.active, wire.Set{}
-	wire.Hello{Incarnation: s.cfg.View.Members[s.cfg.View.Self].Incarnation, Epoch: s.cfg.View.Epoch, FailAfter: s.cfg.FailAfter}.Put(out)
-	// One full ACK, for each member in turn, times the path while it is idle.
-	// A first sample taken behind a queue would hide that queue for good.
-	if !s.others.Empty() {
-		if s.timed = s.others.Minus(wire.Everyone(s.timed + 1)).First(); s.timed < 0 {
-			s.timed = s.others.First()
-		}
-		s.ackDue.Add(s.timed)
-	}
-	s.recap(s.unstable().Minus(s.ackDue), out)
-}
-
-// recap puts a summary that acknowledges the given origins. Acknowledgements
-// repeat until the sender shows that it has them, so an idle group carries none.
-func (s *Session) recap(origins wire.Set, out *wire.Packer) {
-	s.accepted = s.accepted[:0]
-	for origin := range origins.All() {
-		if len(s.accepted) > out.MaxBody()*3/4 {
-			s.summarize(out)
-		}
-		accepted, _ := s.cfg.Inbox.Position(origin)
-		s.accepted = s.accepted.Append(origin, accepted)
-	}
-	s.summarize(out)
-}
-
-// Summarize puts a SESSION frame if one is due.
-func (s *Session) Summarize(out *wire.Packer) {
-	if s.summaryDue {
-		s.summarize(out)
-	}
-}
-
-func (s *Session) summarize(out *wire.Packer) {
-	s.settle()
-	wire.Session{Next: s.next, Stable: s.stable, RoundTrip: s.roundTrip, Congested: s.congestion.met, Accepted: s.accepted}.Put(out)
-	s.summaryDue, s.congestion.met, s.accepted = false, false, s.accepted[:0]
+	return min(s.keepAliveAt, s.ackAt, s.tail.at, polling)
 }

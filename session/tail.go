@@ -1,6 +1,7 @@
 package session
 
 import (
+	"slices"
 	"time"
 
 	"github.com/clique-mesh/clique/internal/timer"
@@ -17,6 +18,7 @@ const (
 )
 
 type tail struct {
+	of           *Stream // that has the last packet
 	at, interval time.Duration
 	lossyUntil   time.Duration
 }
@@ -44,10 +46,11 @@ func (s *Session) tailDelay(now time.Duration) time.Duration {
 func (s *Session) announceTail(now time.Duration, out *wire.Packer) {
 	s.settle()
 	s.tail.start(now, 3*s.tail.interval)
-	if s.stable < s.next {
-		s.recap(s.unstable(), out) // which announces the others' tails as well
+	unstable := slices.ContainsFunc(s.streams, (*Stream).unstable)
+	if unstable {
+		s.recap(s.unstableOrigins(), out) // which announces the others' tails as well
 	}
-	if s.stable == s.next || s.tail.at >= s.keepAliveAt {
+	if !unstable || s.tail.at >= s.keepAliveAt {
 		s.tail.at = timer.Never
 	}
 }

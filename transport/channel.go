@@ -9,6 +9,8 @@ import (
 	"github.com/clique-mesh/clique/session"
 )
 
+const initialRoundTrip = 5 * time.Millisecond
+
 // A channel is the transport within one view. Sequence numbers start again in each.
 type channel struct {
 	t       *Transport
@@ -19,32 +21,41 @@ type channel struct {
 	cache   *repair.Cache
 	queue   *causal.Queue
 	session *session.Session
+	streams []*stream // ours: the ordinary one, and that for bulk if the view has those
 	echo    echo
 	touched wire.Set // origins whose position or credit has changed since the last tick
 	frozen  bool
 
+	bulkPassed int // ordinary packets since the last of bulk
+
 	incoming, outgoing wire.Data // scratch space
 }
 
-func newChannel(now time.Duration, t *Transport, view *wire.View, roundTrip time.Duration) *channel {
+func newChannel(now time.Duration, t *Transport, view *wire.View) *channel {
 	n := len(view.Members)
 	c := &channel{t: t, view: view, out: t.cfg.Out, others: wire.Everyone(n).Minus(wire.Only(view.Self))}
 	c.session = session.New(now, session.Config{
 		View: *view, PacketSize: c.out.MaxBody(), Budget: t.cfg.Budget,
-		KeepAlive: t.cfg.KeepAlive, FailAfter: t.cfg.FailAfter, RoundTrip: roundTrip, Inbox: c, Rand: t.cfg.Rand,
+		KeepAlive: t.cfg.KeepAlive, FailAfter: t.cfg.FailAfter, RoundTrip: initialRoundTrip, Inbox: c, Rand: t.cfg.Rand,
 	})
+	c.queue = causal.New(causal.Config{Members: n, Self: view.Self, Bulk: view.HasBulk(), Release: c.release})
 	c.cache = repair.New(repair.Config{
-		Members: n, Self: view.Self, Budget: t.cfg.Budget,
-		Path: c.session, Rand: t.cfg.Rand, Counts: &t.repairs, Marks: t.cfg.Marks, Arrived: c.arrived,
+		Members: n, Self: view.Self, Bulk: view.HasBulk(), Budget: t.cfg.Budget, Path: c.session, Rand: t.cfg.Rand,
+		Counts: &t.repairs, Marks: t.cfg.Marks, Arrived: c.touched.Add, Deliver: c.queue.Add,
 	})
-	c.queue = causal.New(causal.Config{Members: n, Self: view.Self, Packet: c.cache.Packet, Release: c.release})
+	ordinary := &stream{Stream: c.session.Stream, origin: view.Self, outboxes: []*Outbox{t.Outbox}}
+	if c.streams = []*stream{ordinary}; view.HasBulk() {
+		c.streams = append(c.streams, &stream{Stream: c.session.Bulk, origin: view.Bulk(view.Self), outboxes: []*Outbox{t.Bulk}})
+	} else {
+		ordinary.outboxes = append(ordinary.outboxes, t.Bulk)
+	}
 	return c
 }
 
 // receive takes a frame from another member. What only ever grows is believed
 // from any packet; what asks for work, only from a fresh one.
 func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame) bool {
-	n := len(c.view.Members)
+	n := c.view.Origins()
 	switch f.Kind {
 	case wire.KindData:
 		var ok bool
@@ -54,17 +65,17 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 		return ok
 	case wire.KindParity:
 		parity, ok := wire.ParseParity(f.Body)
-		if ok {
+		if parity.Bulk {
+			from = c.view.Bulk(from)
+		}
+		if ok = ok && from < n; ok {
 			c.cache.Parity(now, from, parity)
 		}
 		return ok
 	case wire.KindSession:
 		summary, ok := wire.ParseSession(f.Body, n)
 		if ok {
-			c.session.Summary(from, fresh, summary)
-			c.cache.Expect(now, from, from, summary.Next)
-			c.onAccepted(now, from, summary.Accepted)
-			c.touched.Add(from)
+			c.onSummary(now, from, fresh, summary)
 		}
 		return ok
 	case wire.KindAck:
@@ -82,7 +93,7 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 	default:
 		req, ok := wire.ParseRepairRequest(f.Body)
 		if ok = ok && req.Origin < n; ok && fresh {
-			c.session.Lossy(now)
+			c.session.Requested(now, from, req)
 			c.cache.Request(now, req)
 		}
 		return ok
@@ -90,24 +101,36 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 }
 
 func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte) {
-	if from == d.Origin && c.cache.Packet(d.Origin, d.Seq) != nil {
+	sender := c.view.Sender(d.Origin)
+	if from == sender && c.cache.Frame(d.Origin, d.Seq).Body != nil {
 		c.t.repairs.Duplicates++ // it silences no helper: the requester may be deaf to the origin
 		return
 	}
 	if !c.cache.Store(now, d, body) {
 		return
 	}
-	c.session.Active(d.Origin)
+	c.session.Active(sender)
 	c.echo.note(now, d, len(body), 0)
-	c.onAccepted(now, d.Origin, d.Deps)
+	c.onAccepted(now, sender, d.Deps)
+}
+
+func (c *channel) onSummary(now time.Duration, from int, fresh bool, f wire.Session) {
+	c.session.Summary(now, from, fresh, f)
+	c.cache.Expect(now, from, from, f.Ordinary.Next)
+	c.touched.Add(from)
+	if c.view.HasBulk() {
+		c.cache.Expect(now, from, c.view.Bulk(from), f.Bulk.Next)
+		c.touched.Add(c.view.Bulk(from))
+	}
+	c.onAccepted(now, from, f.Accepted)
 }
 
 // onAccepted takes what a member has accepted, as its summary or its dependencies
 // show. That acknowledges our packets, and is news of others that we may have missed.
 func (c *channel) onAccepted(now time.Duration, member int, accepted wire.Vector) {
 	for origin, n := range accepted.All() {
-		if origin == c.view.Self {
-			c.session.Acknowledged(now, member, n)
+		if own := c.session.Own(origin); own != nil {
+			own.Acknowledged(now, member, n)
 		} else {
 			c.cache.Expect(now, member, origin, n)
 		}
@@ -115,16 +138,11 @@ func (c *channel) onAccepted(now time.Duration, member int, accepted wire.Vector
 }
 
 func (c *channel) onAck(now time.Duration, from int, ack wire.Ack) {
-	if ack.Origin != c.view.Self {
+	if own := c.session.Own(ack.Origin); own != nil {
+		own.Ack(now, from, ack)
+	} else {
 		c.cache.Expect(now, from, ack.Origin, ack.Accepted)
-		return
 	}
-	c.session.Ack(now, from, ack)
-}
-
-func (c *channel) arrived(origin int) {
-	c.touched.Add(origin)
-	c.queue.Arrived(origin)
 }
 
 func (c *channel) release(d *wire.Data) {
@@ -139,8 +157,7 @@ func (c *channel) Position(origin int) (accepted, known uint64) {
 }
 
 func (c *channel) Credit(origin, window int) int {
-	awaitingTurn := int(c.queue.Accepted(origin) - c.queue.Released(origin))
-	return max(c.t.backlog.room(origin, window)-awaitingTurn, 0)
+	return max(c.t.backlog.room(c.view.Sender(origin), window)-c.queue.Waiting(origin), 0)
 }
 
 func (c *channel) Buffer() int { return c.t.buffer }

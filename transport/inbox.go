@@ -10,11 +10,13 @@ const (
 
 	// maxUnfinished bounds the memory of half-received messages: 32 of the largest.
 	maxUnfinished = 32 * (wire.MaxMessage + wire.MaxRecord)
+	fragmentSize  = 1 << 10 // what one that waits in the cache counts for
 )
 
 // An inbox turns the payloads of released packets back into messages.
 type inbox struct {
 	backlog    *backlog
+	view       *wire.View
 	self       uint64
 	partial    []partial // by origin
 	unfinished int       // bytes in partial
@@ -34,8 +36,8 @@ type partial struct {
 }
 
 func (in *inbox) enter(view *wire.View) {
-	in.self = view.Members[view.Self].Incarnation
-	in.partial, in.unfinished = make([]partial, len(view.Members)), 0
+	in.view, in.self = view, view.Members[view.Self].Incarnation
+	in.partial, in.unfinished = make([]partial, view.Origins()), 0
 	in.events = append(in.events, Event{View: view})
 	in.backlog.add(view.Self, 64*len(view.Members))
 }
@@ -47,9 +49,10 @@ func (in *inbox) drain() []Event {
 }
 
 func (in *inbox) emit(origin int, records []byte, messages int) {
-	in.events = append(in.events, Event{From: origin, Records: records})
+	sender := in.view.Sender(origin)
+	in.events = append(in.events, Event{From: sender, Records: records})
 	in.messages += uint64(messages)
-	in.backlog.add(origin, len(records))
+	in.backlog.add(sender, len(records))
 }
 
 func (in *inbox) deliver(origin int, payload []byte) {

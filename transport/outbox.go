@@ -5,54 +5,34 @@ import "github.com/clique-mesh/clique/internal/wire"
 // outboxSize is how many bytes may wait before Send does.
 const outboxSize = 512 << 10
 
-// An outbox is the stream of records that this member has accepted and not yet sent in full.
-type outbox struct {
-	buf       []byte
-	head      int    // the start of the first record that has not been sent in full
-	sent      int    // bytes up to here are in packets
-	accepted  uint64 // messages
-	completed uint64 // messages sent in full
+// An Outbox takes this member's ordinary messages, or its bulk ones, and knows
+// what has become of them. Each outbox numbers its own, from 1.
+type Outbox struct {
+	size     int // bytes that may wait
+	records  records
+	receipts receipts
+	ahead    *Outbox // for bulk: the ordinary one
+	after    uint64  // the last of its messages that was accepted before one of ours
 }
 
-func (o *outbox) unsent() int { return len(o.buf) - o.sent }
+// Writable reports whether Send may be called. Then a message of any size fits.
+func (o *Outbox) Writable() bool { return o.records.unsent() < o.size }
 
-func (o *outbox) push(rec wire.Record, data []byte) uint64 {
-	if o.head > 0 && (o.head == len(o.buf) || o.head >= 4*(len(o.buf)-o.head)) {
-		o.buf = o.buf[:copy(o.buf, o.buf[o.head:])]
-		o.head, o.sent = 0, o.sent-o.head
+// Send queues a copy of a message, and returns its number.
+func (o *Outbox) Send(rec wire.Record, data []byte) uint64 {
+	if o.ahead != nil {
+		o.after = o.ahead.Accepted()
 	}
-	rec.Size = len(data)
-	o.buf = append(rec.Append(o.buf), data...)
-	o.accepted++
-	return o.accepted
+	return o.records.push(rec, data)
 }
 
-// take returns up to n bytes for a packet, and whether a totally ordered message ends in them.
-func (o *outbox) take(n int) (payload []byte, total bool) {
-	payload = o.buf[o.sent:min(o.sent+n, len(o.buf))]
-	o.sent += len(payload)
-	for o.head < o.sent {
-		rec, size := wire.ParseRecord(o.buf[o.head:])
-		if o.head+size+rec.Size > o.sent {
-			break
-		}
-		o.head += size + rec.Size
-		o.completed++
-		total = total || rec.Total
-	}
-	return payload, total
-}
+// Accepted is the number of the last message that Send has queued.
+func (o *Outbox) Accepted() uint64 { return o.records.accepted }
 
-// rewind starts the unfinished message again, if there is one. Nobody can have delivered it.
-func (o *outbox) rewind() bool {
-	unfinished := o.sent > o.head
-	o.sent = o.head
-	return unfinished
-}
+// Queued reports whether anything waits to be sent.
+func (o *Outbox) Queued() bool { return o.records.unsent() > 0 }
 
-// trim gives the memory back when there is nothing to send.
-func (o *outbox) trim() {
-	if o.head == len(o.buf) && cap(o.buf) > outboxSize/8 {
-		o.buf, o.head, o.sent = nil, 0, 0
-	}
+// ready reports whether a packet may be cut off. Bulk passes no ordinary message.
+func (o *Outbox) ready() bool {
+	return o.Queued() && (o.ahead == nil || o.ahead.records.completed >= o.after)
 }

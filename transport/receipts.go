@@ -10,8 +10,8 @@ import (
 
 // receipts know which of this member's messages, by number, each other member has.
 type receipts struct {
-	view    *wire.View
-	session *session.Session
+	view   *wire.View
+	stream *session.Stream // that carries them in this view
 
 	marks   []uint64 // messages completed by each of our packets from first on
 	oldest  int      // the index of first in marks
@@ -31,7 +31,7 @@ type receipts struct {
 	wanted, polled uint64 // somebody waits for the messages up to here; we have asked for them
 }
 
-func (r *receipts) enter(view *wire.View, s *session.Session, sent, queued uint64) {
+func (r *receipts) enter(view *wire.View, s *session.Stream, sent, queued uint64) {
 	floor, joined := make([]uint64, len(view.Members)), slices.Repeat([]uint64{sent}, len(view.Members))
 	if old := r.view; old != nil {
 		for was, m := range old.Members {
@@ -44,7 +44,7 @@ func (r *receipts) enter(view *wire.View, s *session.Session, sent, queued uint6
 			}
 		}
 	}
-	r.view, r.session, r.floor, r.joined = view, s, floor, joined
+	r.view, r.stream, r.floor, r.joined = view, s, floor, joined
 	r.marks, r.oldest, r.first, r.settled = r.marks[:0], 0, 0, sent
 	r.unseen, r.pinned, r.polled = view.Together.Minus(wire.Only(view.Self)), wire.Set{}, 0
 }
@@ -75,9 +75,9 @@ func (r *receipts) has(member int) uint64 {
 	if r.unseen.Has(member) || r.pinned.Has(member) {
 		return r.floor[member]
 	}
-	acked := r.session.Acked(member)
+	acked := r.stream.Acked(member)
 	if member == r.view.Self {
-		acked = r.session.Next()
+		acked = r.stream.Next()
 	}
 	if acked <= r.first {
 		return r.settled
@@ -101,14 +101,8 @@ func (r *receipts) hurried(members wire.Set) bool {
 	return r.wanted > 0
 }
 
-func (r *receipts) firstPoll() bool {
-	first := r.polled < r.wanted
-	r.polled = r.wanted
-	return first
-}
-
 // Hurry asks for acknowledgements up to a message, which otherwise come when they can ride.
-func (t *Transport) Hurry(message uint64) { t.receipts.wanted = max(t.receipts.wanted, message) }
+func (o *Outbox) Hurry(message uint64) { o.receipts.wanted = max(o.receipts.wanted, message) }
 
 // An Outcome is what became of some messages.
 type Outcome struct {
@@ -119,8 +113,8 @@ type Outcome struct {
 
 // Outcome looks up the messages with numbers in (after, through], which went to
 // one incarnation, or with 0 to everybody.
-func (t *Transport) Outcome(after, through, to uint64) Outcome {
-	r := &t.receipts
+func (o *Outbox) Outcome(after, through, to uint64) Outcome {
+	r := &o.receipts
 	addressees := wire.Everyone(len(r.view.Members))
 	if to != 0 {
 		if addressees = (wire.Set{}); r.view.Index(to) >= 0 {
@@ -140,8 +134,8 @@ func (t *Transport) Outcome(after, through, to uint64) Outcome {
 // Holders returns this member, and then the addressees that have acknowledged a
 // message, whether or not they have departed since. If that is too long ago, the
 // list is not complete.
-func (t *Transport) Holders(message, to uint64) (holders []wire.Member, complete bool) {
-	r := &t.receipts
+func (o *Outbox) Holders(message, to uint64) (holders []wire.Member, complete bool) {
+	r := &o.receipts
 	holders = append(holders, r.view.Members[r.view.Self])
 	for i, m := range r.view.Members {
 		if i != r.view.Self && (span{m, r.joined[i], r.has(i)}).covers(message-1, message, to) {

@@ -38,13 +38,15 @@ type Event struct {
 
 // A Transport is one member's end of the multicast. It needs Install before anything else.
 type Transport struct {
+	*Outbox // for ordinary messages
+	Bulk    *Outbox
+
 	cfg      Config
 	channel  *channel
 	previous *channel // kept for stragglers, or nil
-	outbox   outbox
+	unseen   wire.Set // members that step with us and have yet to show the view
 	inbox    inbox
 	backlog  backlog
-	receipts receipts
 	repairs  repair.Counts
 	buffer   int
 	draining bool
@@ -55,45 +57,47 @@ func New(cfg Config) *Transport {
 	t := &Transport{cfg: cfg, buffer: 64}
 	t.backlog = backlog{packet: cfg.Out.MaxBody(), budget: cfg.Budget * cfg.Out.MaxBody(), since: timer.Never}
 	t.inbox.backlog = &t.backlog
+	t.Outbox = &Outbox{size: min(outboxSize, t.backlog.budget)}
+	t.Bulk = &Outbox{size: t.size, ahead: t.Outbox}
 	return t
 }
 
+func (t *Transport) outboxes() [2]*Outbox { return [2]*Outbox{t.Outbox, t.Bulk} }
+
 // SetBuffer sets how many packets the socket can hold.
 func (t *Transport) SetBuffer(packets int) { t.buffer = packets }
-
-// Writable reports whether Send may be called. Then a message of any size fits.
-func (t *Transport) Writable() bool {
-	return t.outbox.unsent() < min(outboxSize, t.backlog.budget)
-}
-
-// Send queues a copy of a message, and returns its number, counted from 1.
-func (t *Transport) Send(rec wire.Record, data []byte) uint64 { return t.outbox.push(rec, data) }
-
-// Accepted is the number of the last message that Send has queued.
-func (t *Transport) Accepted() uint64 { return t.outbox.accepted }
-
-// Queued reports whether anything waits to be sent.
-func (t *Transport) Queued() bool { return t.outbox.unsent() > 0 }
 
 // Events returns what has been delivered since the last call. The slice is valid until the next.
 func (t *Transport) Events() []Event { return t.inbox.drain() }
 
 // Consumed says that the application has read something, and has finished this many events in all.
 func (t *Transport) Consumed(now time.Duration, events uint64) {
-	t.channel.touched = t.channel.touched.Or(t.backlog.consumed(now, events))
+	c := t.channel
+	c.touched = c.touched.Or(c.view.OriginsOf(t.backlog.consumed(now, events)))
 }
 
 // Drain lets what is queued go out without credit, so that the member can leave.
 func (t *Transport) Drain() {
 	t.draining = true
-	t.Hurry(t.outbox.accepted)
+	for _, o := range t.outboxes() {
+		o.Hurry(o.Accepted())
+	}
 }
 
 // Drained reports whether every message has been sent, acknowledged and delivered here.
 func (t *Transport) Drained() bool {
 	c := t.channel
-	return t.receipts.confirmed(c.others.Minus(c.quit)) >= t.outbox.accepted &&
-		c.queue.Released(c.view.Self) == c.session.Next() && t.outbox.unsent() == 0
+	for _, s := range c.streams {
+		if c.queue.Released(s.origin) < s.Next() {
+			return false
+		}
+	}
+	for _, o := range t.outboxes() {
+		if o.Queued() || o.receipts.confirmed(c.others.Minus(c.quit)) < o.Accepted() {
+			return false
+		}
+	}
+	return true
 }
 
 // Arrive takes a packet's header. It reports whether the packet belongs to a
@@ -103,7 +107,7 @@ func (t *Transport) Arrive(now time.Duration, h wire.Header) (ours, fresh bool) 
 	if c == nil {
 		return false, false
 	}
-	if c == t.channel && t.receipts.unseen.Has(h.Sender) {
+	if c == t.channel && t.unseen.Has(h.Sender) {
 		t.arrived(h.Sender)
 	}
 	return true, c.session.Arrive(now, h)
@@ -160,12 +164,14 @@ type Stats struct {
 func (t *Transport) Stats() Stats {
 	c := t.channel
 	s := Stats{
-		Repairs: t.repairs, Sent: t.outbox.accepted, Delivered: t.inbox.messages, Malformed: t.inbox.malformed,
-		WindowUsed: int(c.session.Next() - c.session.Stable(c.view.Self)), WindowSize: c.session.Window(),
-		Backlog: t.backlog.total, RoundTrip: c.session.RoundTrip(c.view.Self),
+		Repairs: t.repairs, Sent: t.Accepted() + t.Bulk.Accepted(), Delivered: t.inbox.messages, Malformed: t.inbox.malformed,
+		WindowSize: c.session.Window(), Backlog: t.backlog.total, RoundTrip: c.session.RoundTrip(c.view.Self),
 	}
-	for i := range c.view.Members {
-		s.HeldBack += int(c.cache.Held(i) - c.queue.Released(i))
+	for _, own := range c.streams {
+		s.WindowUsed = max(s.WindowUsed, int(own.Next()-c.session.Stable(own.origin)))
+	}
+	for origin := range c.view.Origins() { // fragments that are accepted are part of a message, and wait for nothing else
+		s.HeldBack += int(c.cache.Held(origin)-c.queue.Accepted(origin)) + c.queue.Waiting(origin)
 	}
 	return s
 }

@@ -10,8 +10,6 @@ import (
 
 // This file is what package membership calls.
 
-const initialRoundTrip = 5 * time.Millisecond
-
 // Freeze stops sending and accepting packets until Thaw or Install. It returns
 // what has been accepted, and whether the application is too far behind to give credit.
 func (t *Transport) Freeze() (accepted []uint64, full bool) {
@@ -23,7 +21,7 @@ func (t *Transport) Freeze() (accepted []uint64, full bool) {
 // Thaw lets the view go on after a change that came to nothing.
 func (t *Transport) Thaw() {
 	c := t.channel
-	c.frozen, c.touched = false, wire.Everyone(len(c.view.Members))
+	c.frozen, c.touched = false, wire.Everyone(c.view.Origins())
 	c.session.Thaw()
 	c.cache.Thaw()
 	c.queue.Thaw()
@@ -39,37 +37,43 @@ func (t *Transport) Fetch(now time.Duration, cut []uint64) bool {
 	return t.channel.cache.Fetch(now, cut)
 }
 
-// Install delivers the cut, which has been fetched, and then the view. A message
-// that the cut leaves unfinished is dropped by all, and its sender starts it again.
+// Install delivers the cut, which has been fetched, and then the view.
 func (t *Transport) Install(now time.Duration, view *wire.View, cut []uint64) {
-	roundTrip, old := initialRoundTrip, t.channel
-	if old != nil {
-		if old.queue.Finish(cut) {
-			t.cfg.Marks.Hit(mark.TurnAfterCut)
-		}
-		roundTrip = old.session.RoundTrip(old.view.Self)
+	old := t.channel
+	if old != nil && old.queue.Finish(cut) {
+		t.cfg.Marks.Hit(mark.TurnAfterCut)
 	}
 	oldOut := t.cfg.Out.Enter(view.ID, view.Self)
-	if t.outbox.rewind() {
-		t.cfg.Marks.Hit(mark.MessageRestarted)
+	c := newChannel(now, t, view)
+	t.channel, t.previous, t.unseen = c, nil, view.Together.Minus(wire.Only(view.Self))
+	for _, s := range c.streams {
+		for _, o := range s.outboxes {
+			o.receipts.enter(view, s.Stream, o.records.completed, o.Accepted())
+		}
 	}
-	t.channel, t.previous = newChannel(now, t, view, roundTrip), nil
-	t.receipts.enter(view, t.channel.session, t.outbox.completed, t.outbox.accepted)
 	t.backlog.enter(view)
 	t.inbox.enter(view)
-	if view.Together.Len() > 1 {
+	if old == nil {
+		return
+	}
+	c.session.Inherit(old.session)
+	c.carry(now, old)
+	if !t.unseen.Empty() {
 		// Those who step with us may still lack some of the cut.
 		old.out, old.others, t.previous = oldOut, wire.Set{}, old
-		for i := range view.Together.Minus(wire.Only(view.Self)).All() {
+		for i := range t.unseen.All() {
 			old.others.Add(old.view.Index(view.Members[i].Incarnation))
 		}
+		old.cache.Retire()
 	}
 }
 
 // arrived notes that a member has shown the current view, so it has all of the last one's cut.
 func (t *Transport) arrived(member int) {
-	t.receipts.unseen.Remove(member)
-	if t.receipts.unseen.Empty() {
+	for _, o := range t.outboxes() {
+		o.receipts.unseen.Remove(member)
+	}
+	if t.unseen.Remove(member); t.unseen.Empty() {
 		t.previous = nil
 	}
 }
@@ -77,7 +81,9 @@ func (t *Transport) arrived(member int) {
 // Excuse stops waiting for members that have quit the view.
 func (t *Transport) Excuse(quit wire.Set) {
 	c := t.channel
-	t.receipts.pin(quit.Minus(c.quit))
+	for _, o := range t.outboxes() {
+		o.receipts.pin(quit.Minus(c.quit))
+	}
 	c.quit = quit
 	c.session.Excuse(quit)
 }
@@ -99,11 +105,12 @@ func (t *Transport) Unfit(now time.Duration) (wire.Bye, bool) {
 	b := &t.backlog
 	if b.holdsOthers && b.since != timer.Never && now >= b.since+t.cfg.StallAfter || b.total > b.ceiling() {
 		b.excluded = true
-	} else if b.total <= b.budget/8 {
+	} else if b.total-b.accounts[t.channel.view.Self].bytes <= b.budget/8 {
+		// Our own messages do not count: they have a credit of their own, which a busy sender keeps used up.
 		b.excluded = false
 	}
 	if b.excluded {
 		return wire.ByeStalled, true
 	}
-	return wire.ByeBehind, t.inbox.unfinished > maxUnfinished
+	return wire.ByeBehind, t.inbox.unfinished+t.channel.cache.Fragments()*fragmentSize > maxUnfinished
 }

@@ -27,6 +27,7 @@ const (
 	Chunked
 	UnicastCopies
 	MessageRestarted
+	MessageCarried
 	ParityDecoded
 	TurnAfterCut
 	count
@@ -38,7 +39,7 @@ var names = [count]string{
 	"repair for a departed member", "INSTALL repeated", "install on evidence", "told of own exclusion",
 	"slow reader stepped out", "lagging member stepped out", "pause noticed", "id collision",
 	"control frame in chunks", "unicast in place of multicast",
-	"message sent again after a cut", "parity decoded", "total order decided at a cut",
+	"message sent again after a cut", "message carried into the next view", "parity decoded", "total order decided at a cut",
 }
 
 func (m Mark) String() string { return names[m] }

@@ -8,6 +8,7 @@ import (
 	"github.com/clique-mesh/clique/internal/sim/check"
 	"github.com/clique-mesh/clique/internal/timer"
 	"github.com/clique-mesh/clique/internal/wire"
+	"github.com/clique-mesh/clique/transport"
 )
 
 // A View is one that a member has read.
@@ -21,7 +22,7 @@ type View struct {
 // A Message is one that a member has read.
 type Message struct {
 	From          *Member
-	N             uint64 // among its sender's, from 1
+	N             uint64 // among its sender's, from 1; for a bulk message, from check.Bulk + 1
 	Data          []byte
 	Stream        uint16
 	Total, Direct bool
@@ -32,6 +33,7 @@ type Options struct {
 	Stream uint16 // for Post; below 1<<15
 	Total  bool
 	To     *Member
+	Bulk   bool // but for a total one
 }
 
 // The checker needs each message's number. Send hides it in the stream tag, so
@@ -54,36 +56,61 @@ func (m *Member) Post(data []byte, opt Options) {
 }
 
 func (m *Member) want(o outgoing) {
-	if !m.stopped && !m.leaving {
-		m.wanted = append(m.wanted, o)
-		m.schedule(m.w.now)
+	if m.stopped || m.leaving {
+		return
+	}
+	if o.Bulk = o.Bulk && !o.Total; o.Bulk {
+		m.wanted.bulk = append(m.wanted.bulk, o)
+	} else {
+		m.wanted.ordinary = append(m.wanted.ordinary, o)
+	}
+	m.schedule(m.w.now)
+}
+
+// wanted are the messages that wait for room.
+type wanted struct{ ordinary, bulk []outgoing }
+
+// Waiting is how many messages wait for room.
+func (m *Member) Waiting() int { return len(m.wanted.ordinary) + len(m.wanted.bulk) }
+
+func (m *Member) maySubmit() bool {
+	return len(m.wanted.ordinary) > 0 && m.Stack.Writable() || len(m.wanted.bulk) > 0 && m.Stack.Bulk.Writable()
+}
+
+func (m *Member) submit() {
+	for q := &m.wanted.ordinary; len(*q) > 0 && m.Stack.Writable(); *q = (*q)[1:] {
+		m.submitTo(m.Stack.Outbox, (*q)[0])
+	}
+	for q := &m.wanted.bulk; len(*q) > 0 && m.Stack.Bulk.Writable(); *q = (*q)[1:] {
+		m.submitTo(m.Stack.Bulk, (*q)[0])
 	}
 }
 
-// Waiting is how many messages wait for room.
-func (m *Member) Waiting() int { return len(m.wanted) }
-
-func (m *Member) submit() {
-	for ; len(m.wanted) > 0 && m.Stack.Writable(); m.wanted = m.wanted[1:] {
-		o := m.wanted[0]
-		rec, opt := wire.Record{Total: o.Total, Stream: o.Stream}, check.Options{Total: o.Total}
-		if o.To != nil {
-			if rec.To, opt.To = o.To.Stack.Self().Incarnation, o.To.Name; m.Stack.View().Index(rec.To) < 0 {
-				continue
-			}
+func (m *Member) submitTo(outbox *transport.Outbox, o outgoing) {
+	rec, opt := wire.Record{Total: o.Total, Stream: o.Stream}, check.Options{Total: o.Total, Bulk: o.Bulk}
+	if o.To != nil {
+		if rec.To, opt.To = o.To.Stack.Self().Incarnation, o.To.Name; m.Stack.View().Index(rec.To) < 0 {
+			return
 		}
-		m.sent = m.w.Check.Send(m.Name, opt)
-		switch {
-		case o.data != nil:
-			binary.BigEndian.PutUint64(o.data, m.sent)
-		case m.sent < generated:
-			rec.Stream, o.data = generated|uint16(m.sent), check.Payload(m.Name, m.sent, o.size)
-		default:
-			rec.Stream = generated
-			o.data = append(binary.BigEndian.AppendUint64(nil, m.sent), check.Payload(m.Name, m.sent, max(o.size-8, 0))...)
-		}
-		m.Stack.Send(rec, o.data)
 	}
+	switch n := m.w.Check.Send(m.Name, opt); {
+	case o.data != nil:
+		binary.BigEndian.PutUint64(o.data, n)
+	case n < generated:
+		rec.Stream, o.data = generated|uint16(n), check.Payload(m.Name, n, o.size)
+	default:
+		rec.Stream = generated
+		o.data = append(binary.BigEndian.AppendUint64(nil, n), check.Payload(m.Name, n, max(o.size-8, 0))...)
+	}
+	outbox.Send(rec, o.data)
+}
+
+// Outbox returns the outbox that took the member's message n, and the message's number there.
+func (m *Member) Outbox(n uint64) (*transport.Outbox, uint64) {
+	if n >= check.Bulk {
+		return m.Stack.Bulk, n - check.Bulk
+	}
+	return m.Stack.Outbox, n
 }
 
 // StopReading makes the application stop calling Recv.

@@ -8,7 +8,7 @@ import (
 
 var (
 	plainFaults = []func(*plan){crash, restart, leave, pause, stall, split, cutOneWay, deafen, mute, flap, blackHole, loseKind}
-	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake, withhold}, plainFaults...)
+	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake, withhold, interrupt}, plainFaults...)
 
 	viewChangeKinds = []wire.Kind{
 		wire.KindFA, wire.KindPropose, wire.KindReport, wire.KindInstall, wire.KindBye,
@@ -223,6 +223,19 @@ func withhold(p *plan) {
 		}
 	}
 	p.provokeViewChange()
+}
+
+// interrupt changes the view again and again while large messages are half sent.
+func interrupt(p *plan) {
+	p.provokeViewChange()
+	for range 2 {
+		opt := Options{Total: p.chance(p.total / 2), Bulk: p.chance(p.bulk)}
+		if p.chance(p.direct) {
+			opt.To = p.victim()
+		}
+		pick(p.World, p.Members...).Send(min(p.Budget, 100)*pick(p.World, 1500, 4000), opt)
+	}
+	p.later(p.Upto(300*ms), p.provokeViewChange)
 }
 
 // provokeViewChange has a newcomer arrive amid traffic, and perhaps leave again.

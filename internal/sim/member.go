@@ -36,8 +36,7 @@ type Member struct {
 	frames  wire.Tally
 	scratch []byte
 
-	wanted   []outgoing // wait for room
-	sent     uint64
+	wanted   wanted
 	unread   []transport.Event
 	finished uint64
 	pace     time.Duration // between reads
@@ -86,7 +85,7 @@ func (m *Member) Crash() { m.stop("crashes") }
 func (m *Member) stop(how string) {
 	if !m.stopped {
 		m.w.Logf("%s %s", m.Name, how)
-		m.stopped, m.wanted = true, nil
+		m.stopped, m.wanted = true, wanted{}
 		m.w.Check.End(m.Name)
 	}
 }
@@ -94,7 +93,7 @@ func (m *Member) stop(how string) {
 // Leave leaves properly. Messages that still wait for room are never sent.
 func (m *Member) Leave() {
 	m.w.Logf("%s starts to leave", m.Name)
-	m.leaving, m.wanted = true, nil
+	m.leaving, m.wanted = true, wanted{}
 	m.Stack.Leave()
 	m.step()
 }
@@ -172,7 +171,7 @@ func (m *Member) step() {
 			m.schedule(max(m.born+deadline, m.w.now+time.Microsecond))
 		}
 		m.unread = append(m.unread, m.Stack.Events()...)
-		again = m.read() || len(m.wanted) > 0 && m.Stack.Writable()
+		again = m.read() || m.maySubmit()
 		if m.Stack.Left() {
 			m.stop("has left")
 		}

@@ -19,6 +19,7 @@ type plan struct {
 	sizes      []int
 	total      float64 // shares of the messages
 	direct     float64
+	bulk       float64
 	stormUntil time.Duration // for a fault that needs longer
 	calm       bool
 	replies    int
@@ -81,7 +82,7 @@ func runSeed(seed uint64, trace io.Writer) (marks mark.Counts, err error) {
 }
 
 func newPlan(w *World) *plan {
-	p := &plan{World: w, hops: 1, total: pick(w, 0, 0, 0.3, 1), direct: pick(w, 0, 0, 0.2)}
+	p := &plan{World: w, hops: 1, total: pick(w, 0, 0, 0.3, 1), direct: pick(w, 0, 0, 0.2), bulk: pick(w, 0, 0.2, 0.6)}
 	size := pick(w, 2, 3, 3, 3, 4, 4, 5, 6)
 	if w.chance(0.08) {
 		size = 7 + w.Rand.IntN(pick(w, 4, 4, 4, 10, 26))
@@ -119,8 +120,8 @@ func newPlan(w *World) *plan {
 	if collide { // neither hears the other's claim
 		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.Has(wire.KindWhoisRequest) || d.Has(wire.KindWhoisReply) }
 	}
-	w.Logf("%d members, budget %d, sizes %v, total %v, direct %v, sealed %v, network %+v",
-		size, w.Budget, p.sizes, p.total, p.direct, w.Key != nil, w.Net)
+	w.Logf("%d members, budget %d, sizes %v, total %v, direct %v, bulk %v, sealed %v, network %+v",
+		size, w.Budget, p.sizes, p.total, p.direct, p.bulk, w.Key != nil, w.Net)
 	return p
 }
 
@@ -172,7 +173,7 @@ func (p *plan) start(h *Host) *Member {
 		// Replies make long causal chains.
 		if !p.calm && msg.From != m && p.replies < maxReplies && p.chance(0.3/float64(len(p.hosts))) {
 			p.replies++
-			m.Send(pick(p.World, p.sizes...), Options{Total: p.chance(p.total)})
+			m.Send(pick(p.World, p.sizes...), Options{Total: p.chance(p.total), Bulk: p.chance(p.bulk)})
 		}
 	}
 	return m
@@ -203,7 +204,7 @@ func (p *plan) talk() {
 	}
 	m := pick(p.World, running...)
 	for range pick(p.World, 1, 1, 1, 3, 12) {
-		opt := Options{Total: p.chance(p.total)}
+		opt := Options{Total: p.chance(p.total), Bulk: p.chance(p.bulk)}
 		if p.chance(p.direct) {
 			opt.To = pick(p.World, running...)
 		}
@@ -274,13 +275,14 @@ func (p *plan) sampleDelivery(at *Member, msg Message) {
 // the message, and counts none of them among its holders.
 func (p *plan) checkReceipts() error {
 	for _, s := range p.samples {
-		o := s.from.Stack.Outcome(s.n-1, s.n, 0)
+		outbox, n := s.from.Outbox(s.n)
+		o := outbox.Outcome(n-1, n, 0)
 		for _, m := range s.addressed {
 			if o.Settled && !m.Stopped() && !slices.Contains(s.delivered, m) && !slices.Contains(o.Missing, m.Stack.Self()) {
 				return fmt.Errorf("the receipt of %s#%d says that %s has it, and it has not", s.from.Name, s.n, m.Name)
 			}
 		}
-		holders, _ := s.from.Stack.Holders(s.n, 0)
+		holders, _ := outbox.Holders(n, 0)
 		for _, h := range holders {
 			i := slices.IndexFunc(s.addressed, func(m *Member) bool { return m.Stack.Self() == h })
 			if s.addressed != nil && (i < 0 || !s.addressed[i].Stopped() && !slices.Contains(s.delivered, s.addressed[i])) {

@@ -116,7 +116,7 @@ func (w *World) Settle(limit time.Duration, members ...*Member) error {
 			group = w.Running()
 		}
 		for _, m := range group {
-			if len(m.wanted) > 0 || m.leaving {
+			if m.Waiting() > 0 || m.leaving {
 				err = fmt.Errorf("%s still has something to send, or to leave", m.Name)
 				return w.Check.Err() != nil
 			}

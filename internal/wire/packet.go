@@ -9,10 +9,11 @@ import "encoding/binary"
 
 // Limits that every member relies on.
 const (
-	MaxMembers = 256      // an index in a view is one byte
-	MaxName    = 128      // bytes
-	MaxMessage = 16 << 20 // bytes
-	MaxWindow  = 4096     // a sender's unacknowledged packets
+	MaxMembers   = 256           // an index in a view is one byte
+	MaxName      = 128           // bytes
+	MaxMessage   = 16 << 20      // bytes
+	MaxWindow    = 4096          // a sender's unacknowledged packets
+	MaxFragments = 5 * MaxWindow // in a row; the largest message needs fewer
 )
 
 // HeaderSize is the length of an encoded Header.

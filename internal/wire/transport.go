@@ -5,17 +5,19 @@ import "time"
 // Data is a sequenced packet: one piece of its origin's stream of records.
 // Any member that holds it may send it again.
 type Data struct {
-	Origin  int
-	Seq     uint64
-	Total   bool   // a totally ordered message ends in it
-	Deps    Vector // how many packets of each member come first, where that changed since Seq-1
-	Order   Vector // from the sequencer: whose totally ordered packets come next, and how many
-	Payload []byte
+	Origin   int
+	Seq      uint64
+	Total    bool   // a totally ordered message ends in it
+	Fragment bool   // it goes on with a message that began a packet, or begins one, and does not end it
+	Deps     Vector // how many packets of each member come first, where that changed since Seq-1
+	Order    Vector // from the sequencer: whose totally ordered packets come next, and how many
+	Payload  []byte
 }
 
 const (
 	dataTotal = 1 << iota
 	dataOrder
+	dataFragment
 )
 
 // Append encodes the body of the frame.
@@ -26,6 +28,9 @@ func (d *Data) Append(b []byte) []byte {
 	}
 	if len(d.Order) > 0 {
 		flags |= dataOrder
+	}
+	if d.Fragment {
+		flags |= dataFragment
 	}
 	w := writer(b).index(d.Origin).u8(flags).number(d.Seq).bytes(d.Deps)
 	if flags&dataOrder != 0 {
@@ -43,38 +48,86 @@ func (d *Data) Size() int {
 	return size
 }
 
-// ParseData decodes a DATA frame of a view with the given number of members.
-func ParseData(b []byte, members int) (d Data, ok bool) {
+// MoveTo makes the packet point into a copy of its body.
+func (d *Data) MoveTo(body []byte) {
+	end := len(body) - len(d.Payload)
+	d.Payload = body[end:]
+	if n := len(d.Order); n > 0 {
+		d.Order, end = body[end-n:end], end-n-numberSize(uint64(n))
+	}
+	d.Deps = body[end-len(d.Deps) : end]
+}
+
+// ParseData decodes a DATA frame of a view with the given number of origins.
+// It takes only the shortest encoding, on which MoveTo relies.
+func ParseData(b []byte, origins int) (d Data, ok bool) {
 	r := reader{b: b}
 	d.Origin = r.index()
 	flags := r.u8()
-	d.Total, d.Seq, d.Deps = flags&dataTotal != 0, r.number(), r.vector(members)
+	d.Total, d.Fragment = flags&dataTotal != 0, flags&dataFragment != 0
+	d.Seq, d.Deps = r.number(), r.vector(origins)
 	if flags&dataOrder != 0 {
-		d.Order = r.vector(members)
+		d.Order = r.vector(origins)
 	}
 	d.Payload = r.b
-	return d, r.ok() && d.Origin < members
+	return d, r.ok() && d.Origin < origins && d.Size() == len(b)
 }
 
-// Session sums up its sender's stream. It is the keep-alive, and it reveals a lost tail.
+// A Position is how far one stream has got.
+type Position struct {
+	Next   uint64 // packets sequenced
+	Stable uint64 // packets that every member has acknowledged
+}
+
+func (w writer) position(p Position) writer { return w.number(p.Next).number(p.Next - p.Stable) }
+
+func (r *reader) position() Position {
+	next, unstable := r.number(), r.number()
+	r.require(unstable <= next)
+	return Position{next, next - unstable}
+}
+
+// Session sums up its sender's streams. It is the keep-alive, and it reveals a lost tail.
 type Session struct {
-	Next      uint64        // packets sequenced
-	Stable    uint64        // packets that every member has acknowledged
+	Ordinary  Position
 	RoundTrip time.Duration // to the slowest member
 	Congested bool          // it has met a queue since its last summary
+	Limited   bool          // the congestion window has held its ordinary messages back since then
 	Accepted  Vector        // of the others' packets, where they may not know it
+	Bulk      Position
 }
+
+const (
+	sessionCongested = 1 << iota
+	sessionLimited
+)
 
 // Put adds the frame to a packet.
 func (f Session) Put(p *Packer) {
-	p.end(KindSession, p.begin().number(f.Next).number(f.Next-f.Stable).duration(f.RoundTrip).flag(f.Congested).bytes(f.Accepted))
+	var flags uint8
+	if f.Congested {
+		flags |= sessionCongested
+	}
+	if f.Limited {
+		flags |= sessionLimited
+	}
+	w := p.begin().position(f.Ordinary).duration(f.RoundTrip).u8(flags).bytes(f.Accepted)
+	if f.Bulk.Next > 0 {
+		w = w.position(f.Bulk)
+	}
+	p.end(KindSession, w)
 }
 
-// ParseSession decodes a SESSION frame of a view with the given number of members.
-func ParseSession(b []byte, members int) (Session, bool) {
+// ParseSession decodes a SESSION frame of a view with the given number of origins.
+func ParseSession(b []byte, origins int) (Session, bool) {
 	r := reader{b: b}
-	next, unstable := r.number(), r.number()
-	return Session{next, next - unstable, r.duration(), r.flag(), r.vector(members)}, r.ok() && unstable <= next
+	f := Session{Ordinary: r.position(), RoundTrip: r.duration()}
+	flags := r.u8()
+	f.Congested, f.Limited, f.Accepted = flags&sessionCongested != 0, flags&sessionLimited != 0, r.vector(origins)
+	if r.more() {
+		f.Bulk = r.position()
+	}
+	return f, r.ok()
 }
 
 // Ack tells one sender how a member stands with its stream.
@@ -100,7 +153,7 @@ func ParseAck(b []byte) (Ack, bool) {
 
 // Probe asks members for an ACK at once.
 type Probe struct {
-	Members  Set
+	Members  Set  // a member's bulk origin asks it for an ACK of the sender's bulk stream
 	Indirect bool // others pass the probe on, and the answer too
 }
 
@@ -142,20 +195,27 @@ const ParityOverhead = 12
 
 // Parity is one Reed-Solomon shard over a block of its sender's packets.
 type Parity struct {
+	Bulk  bool // the block is of the sender's bulk stream
 	Block uint64
 	Index int
 	Shard []byte
 }
 
+const parityBulk = 0x80 // in the byte of the index
+
 // Put adds the frame to a packet.
 func (f Parity) Put(p *Packer) {
-	p.end(KindParity, append(p.begin().number(f.Block).index(f.Index), f.Shard...))
+	index := f.Index
+	if f.Bulk {
+		index |= parityBulk
+	}
+	p.end(KindParity, append(p.begin().number(f.Block).index(index), f.Shard...))
 }
 
 // ParseParity decodes a PARITY frame.
 func ParseParity(b []byte) (f Parity, ok bool) {
 	r := reader{b: b}
 	f.Block, f.Index = r.number(), r.index()
-	f.Shard = r.b
+	f.Bulk, f.Index, f.Shard = f.Index&parityBulk != 0, f.Index&^parityBulk, r.b
 	return f, r.ok()
 }

@@ -121,7 +121,7 @@ func samples() []putter {
 	}
 	return []putter{
 		dataFrame{Data{Origin: 2, Seq: 300, Total: true, Deps: Vector{}.Append(0, 9).Append(9, 129), Order: Vector{}.Append(1, 2), Payload: records}},
-		Session{Next: 301, Stable: 290, RoundTrip: 1500 * time.Microsecond, Congested: true, Accepted: Vector{}.Append(1, 17)},
+		Session{Ordinary: Position{301, 290}, RoundTrip: 1500 * time.Microsecond, Congested: true, Accepted: Vector{}.Append(1, 17)},
 		Ack{Origin: 1, Accepted: 17, Credit: 1536, Flight: 64, Seen: 0x01020304, Held: 20 * time.Millisecond},
 		Probe{Members: Set{0b1000000010}, Indirect: true},
 		RepairRequest{Origin: 3, Helpers: 4, Seen: 99, Missing: missing},
@@ -146,6 +146,9 @@ func samples() []putter {
 		Report{Ballot: 513, Member: 2, Accepted: []uint64{1, 0, 200}, Version: Version2, Aborted: true},
 		Join{Answer: 13, Part: part, Version: Version2},
 		NewInstall([]Part{part}, Version2),
+		dataFrame{Data{Origin: 7, Seq: 1, Fragment: true, Deps: Vector{}.Append(2, 9), Payload: []byte("middle")}},
+		Session{Ordinary: Position{3, 3}, Limited: true, Accepted: Vector{}.Append(6, 17), Bulk: Position{301, 290}},
+		Parity{Bulk: true, Block: 4, Index: 1, Shard: []byte{1, 2, 3}},
 	}
 }
 

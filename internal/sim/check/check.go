@@ -39,6 +39,10 @@ const (
 	Direct           Guarantee = "Direct"
 )
 
+// Bulk is added to the numbers of bulk messages, which are counted apart. They are
+// judged as those of a second sender, "a/bulk", on whose messages nothing depends.
+const Bulk = 1 << 62
+
 // A Violation is a broken guarantee. In Detail, a#3 is the third message of a.
 type Violation struct {
 	Guarantee Guarantee
@@ -55,6 +59,7 @@ func violation(g Guarantee, format string, args ...any) error {
 type Options struct {
 	Total bool
 	To    string // the addressee of a direct message
+	Bulk  bool
 }
 
 // A Message is one delivery, as its reader saw it.
@@ -98,6 +103,11 @@ func (c *Checker) Send(name string, opt Options) uint64 {
 	if opt.To != "" {
 		to = c.member(opt.To)
 	}
+	if opt.Bulk {
+		m.bulk.reported++
+		c.report(m, entry{act: func() error { c.send(m.bulk, to, false); return nil }})
+		return Bulk + m.bulk.reported
+	}
 	m.reported++
 	c.report(m, entry{act: func() error { c.send(m, to, opt.Total); return nil }})
 	return m.reported
@@ -107,7 +117,11 @@ func (c *Checker) Send(name string, opt Options) uint64 {
 func (c *Checker) Deliver(name string, msg Message) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.report(c.member(name), entry{from: c.member(msg.From), msg: msg})
+	from := c.member(msg.From)
+	if msg.N >= Bulk {
+		from, msg.N = from.bulk, msg.N-Bulk
+	}
+	c.report(c.member(name), entry{from: from, msg: msg})
 }
 
 // Install reports that a member was delivered a view. The Checker may keep v's slices.
@@ -173,7 +187,8 @@ func (c *Checker) Err() error {
 func (c *Checker) member(name string) *member {
 	m := c.byName[name]
 	if m == nil {
-		m = &member{name: name, index: len(c.members)}
+		m = &member{name: name, index: 2 * len(c.members)}
+		m.owner, m.bulk = m, &member{name: name + "/bulk", index: m.index + 1, owner: m}
 		c.byName[name] = m
 		c.members = append(c.members, m)
 	}

@@ -16,7 +16,7 @@ type span struct {
 // progress is what one member has delivered in one view. Because it delivers
 // prefixes, the last message of each sender stands for the whole set.
 type progress struct {
-	last []uint64 // by seat; direct messages do not count
+	last []uint64 // by seat of the sender; direct messages do not count
 
 	totals uint64 // total-order messages
 	order  uint64 // a hash of their sequence
@@ -53,7 +53,7 @@ func (m *member) deliver(from *member, msg *Message) error {
 
 	p := m.peer(from)
 	p.delivered, p.passed = id.n, id.n
-	if !p.news && from != m {
+	if !p.news && from != m && from == from.owner {
 		p.news = true
 		m.news = append(m.news, from)
 	}
@@ -73,7 +73,7 @@ func (m *member) admit(id messageID, msg *Message, r *record) error {
 		return violation(Integrity, "%s delivers %s before any view", m, id)
 	case msg.Corrupt:
 		return violation(Integrity, "%s delivers %s with a damaged payload", m, id)
-	case id.n == 0, id.n > id.from.sent && !id.from.truncated:
+	case id.n == 0, id.n > id.from.sent && !id.from.owner.truncated:
 		return violation(Integrity, "%s delivers %s, which was never sent", m, id)
 	case p.seat == 0:
 		return violation(Integrity, "%s delivers %s in view %s, which lacks the sender", m, id, m.view)
@@ -111,8 +111,8 @@ func (m *member) pass(cause, by messageID) error {
 	if owed > s.skipped {
 		s.skipped, s.skipper, s.skippedBy = owed, m, by
 	}
-	if cause.from == m {
-		return violation(SelfDelivery, "%s delivers %s without its own %s", m, by, messageID{m, owed})
+	if cause.from.owner == m {
+		return violation(SelfDelivery, "%s delivers %s without its own %s", m, by, messageID{cause.from, owed})
 	}
 	if r := cause.from.record(owed); r != nil && (r.to == m || r.readIn == m.view) {
 		return gap(m, by, messageID{cause.from, owed}, m.view) // no earlier view can excuse it
@@ -128,7 +128,7 @@ func (s *span) extend(reader *member, id messageID, r *record) error {
 		return nil
 	}
 	from := id.from
-	if step := s.view.stepOf(from); r != nil && step > 0 && step < r.step {
+	if step := s.view.stepOf(from.owner); r != nil && step > 0 && step < r.step {
 		return violation(SameView, "%s delivers %s in view %s, but its sender had gone on to %s", reader, id, s.view, r.readIn)
 	}
 	// The common case, the sender's newest message in its newest view, needs no search.

@@ -31,7 +31,7 @@ func (c *Checker) Finish(live ...string) error {
 		if c.err == nil && len(m.waiting) > 0 {
 			// Blame the end of the chain of logs that wait for each other.
 			for range c.members {
-				if next := m.waiting[0].from; len(next.waiting) > 0 {
+				if next := m.waiting[0].from.owner; len(next.waiting) > 0 {
 					m = next
 				}
 			}
@@ -62,15 +62,17 @@ func settled(live []*member) error {
 		if len(m.view.members) != len(live) {
 			return violation(Liveness, "%v end in view %s, which holds %v", live, m.view, m.view.names)
 		}
-		if n := m.lastOwed(m, m.sent); n > 0 {
-			return violation(SelfDelivery, "%s never delivers its own %s", m, messageID{m, n})
+		for _, own := range senders(m) {
+			if n := m.lastOwed(own, own.sent); n > 0 {
+				return violation(SelfDelivery, "%s never delivers its own %s", m, messageID{own, n})
+			}
 		}
 	}
 	for _, m := range live {
 		if err := m.compare(live[0], &live[0].progress, Liveness, "by the end"); err != nil {
 			return err
 		}
-		for _, from := range live {
+		for _, from := range m.view.senders {
 			if err := m.checkDirect(from, from.sent); err != nil {
 				return err
 			}

@@ -9,7 +9,7 @@ type entry struct {
 
 // blocked says whether e is a delivery whose send may yet be reported.
 func (e *entry) blocked(reader *member) bool {
-	return e.from != nil && e.from != reader && e.msg.N > e.from.sent && !e.from.ended
+	return e.from != nil && e.from.owner != reader && e.msg.N > e.from.sent && !e.from.owner.ended
 }
 
 // report appends to m's log and judges all that can be judged. Entries are
@@ -25,7 +25,7 @@ func (c *Checker) report(m *member, e entry) {
 		m.waiting = append(m.waiting, e)
 	case e.blocked(m):
 		m.waiting = append(m.waiting, e)
-		e.from.waiters = append(e.from.waiters, m)
+		e.from.owner.waiters = append(e.from.owner.waiters, m)
 	default:
 		c.judge(m, &e)
 		for len(c.woken) > 0 {
@@ -54,7 +54,7 @@ func (c *Checker) resume(m *member) {
 	for c.err == nil && len(m.waiting) > 0 {
 		e := &m.waiting[0]
 		if e.blocked(m) {
-			e.from.waiters = append(e.from.waiters, m)
+			e.from.owner.waiters = append(e.from.owner.waiters, m)
 			return
 		}
 		c.judge(m, e)

@@ -5,7 +5,11 @@ import "fmt"
 // A member is all that is known of one member, as a sender and as a reader.
 type member struct {
 	name  string
-	index int // in Checker.members
+	index int // among all senders
+
+	// A member's bulk messages have a sender of their own, which is nothing else.
+	bulk  *member
+	owner *member // the member itself
 
 	// Its log.
 	reported  uint64    // sends, judged or not
@@ -78,18 +82,31 @@ func (m *member) record(n uint64) *record {
 	return &m.records[n-m.forgotten()-1]
 }
 
-func (c *Checker) send(m, to *member, total bool) {
-	r := record{after: make([]messageID, len(m.news)), readIn: m.view, step: m.steps, to: to, total: total}
+// causes returns what m's next message comes after, where its last did not.
+func (c *Checker) causes(m *member) []messageID {
+	if o := m.owner; o != m {
+		after := []messageID{{o, o.sent}}
+		for _, from := range c.members {
+			after = append(after, messageID{from, o.peer(from).delivered})
+		}
+		return after
+	}
+	after := make([]messageID, len(m.news))
 	for i, from := range m.news {
 		p := m.peer(from)
 		p.news = false
-		r.after[i] = messageID{from, p.delivered}
+		after[i] = messageID{from, p.delivered}
 	}
 	m.news = m.news[:0]
+	return after
+}
+
+func (c *Checker) send(m, to *member, total bool) {
+	r := record{after: c.causes(m), readIn: m.owner.view, step: m.owner.steps, to: to, total: total}
 	m.records = append(m.records, r)
 	m.sent++
 	m.sendsDirect = m.sendsDirect || to != nil
-	c.wake(m)
+	c.wake(m.owner)
 	if c.unswept++; c.unswept == sweepEvery {
 		c.unswept = 0
 		c.sweep()

@@ -8,7 +8,7 @@ const sweepEvery = 4096
 // sweep drops the records that no reader can need any more. A wrong delivery of
 // a swept message is still caught, by its reader's position or by the spans.
 func (c *Checker) sweep() {
-	present := make([]bool, len(c.members))
+	present := make([]bool, 2*len(c.members))
 	for _, m := range c.members {
 		if !m.ended && m.view != nil {
 			for _, other := range m.view.members {
@@ -16,8 +16,8 @@ func (c *Checker) sweep() {
 			}
 		}
 	}
-	for _, m := range c.members {
-		if m.ended && !present[m.index] {
+	for _, m := range senders(c.members...) {
+		if m.owner.ended && !present[m.owner.index] {
 			m.records = nil
 		}
 		if len(m.records) > 0 {

@@ -11,10 +11,20 @@ type view struct {
 	id      string
 	names   []string
 	members []*member
+	senders []*member // the members, and then their senders of bulk, who have seats as well
 	seats   map[*member]int
 	spans   []span
 	steps   []int      // the view's number in each member's log, from 1; 0 if not installed
 	origins []*arrival // where each member is said to come from
+}
+
+// senders returns the members, and then their senders of bulk.
+func senders(members ...*member) []*member {
+	all := slices.Clone(members)
+	for _, m := range members {
+		all = append(all, m.bulk)
+	}
+	return all
 }
 
 func (v *view) String() string { return v.id }
@@ -54,19 +64,19 @@ func (c *Checker) install(m *member, seen View) error {
 
 	m.steps++
 	if m.view != nil {
-		for _, other := range m.view.members {
+		for _, other := range m.view.senders {
 			m.peer(other).seat = 0
 		}
 	}
-	for seat, other := range v.members {
+	for seat, other := range v.senders {
 		p := m.peer(other)
 		p.seat = seat + 1
-		if m.view == nil || v.origins[seat] != v.origins[v.seats[m]] {
+		if m.view == nil || v.origins[seat%len(v.members)] != v.origins[v.seats[m]] {
 			p.since = m.steps
 		}
 	}
 	v.steps[v.seats[m]] = m.steps
-	m.view, m.progress = v, progress{last: make([]uint64, len(v.members))}
+	m.view, m.progress = v, progress{last: make([]uint64, len(v.senders))}
 	return nil
 }
 
@@ -77,10 +87,11 @@ func (c *Checker) agree(m *member, seen View) (*view, error) {
 		n := len(seen.Members)
 		v = &view{
 			id: seen.ID, names: slices.Clone(seen.Members), members: c.lookup(seen.Members),
-			seats: make(map[*member]int, n), spans: make([]span, n), steps: make([]int, n), origins: make([]*arrival, n),
+			seats: make(map[*member]int, n), spans: make([]span, 2*n), steps: make([]int, n), origins: make([]*arrival, n),
 		}
+		v.senders = senders(v.members...)
 		for seat, other := range v.members {
-			v.seats[other], v.spans[seat].view = seat, v
+			v.seats[other], v.spans[seat].view, v.spans[n+seat].view = seat, v, v
 		}
 		c.views[v.id] = v
 	}
@@ -160,8 +171,8 @@ func (m *member) step(v *view, together []*member) error {
 	if err := m.compare(a.witness, &a.progress, VirtualSynchrony, "before view "+v.id); err != nil {
 		return err
 	}
-	for _, from := range together {
-		if err := m.checkDirect(from, m.view.spans[m.view.seats[from]].last); err != nil {
+	for _, from := range senders(together...) {
+		if err := m.checkDirect(from, m.view.spans[m.peer(from).seat-1].last); err != nil {
 			return err
 		}
 	}
@@ -181,7 +192,7 @@ func (m *member) compare(other *member, theirs *progress, g Guarantee, when stri
 			has, lacks, n = other, m, theirs.last[seat]
 		}
 		return violation(g, "in view %s, %s delivers %s %s and %s does not",
-			m.view, has, messageID{m.view.members[seat], n}, when, lacks)
+			m.view, has, messageID{m.view.senders[seat], n}, when, lacks)
 	}
 	if ours.order == theirs.order {
 		return nil
