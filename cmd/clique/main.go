@@ -33,6 +33,7 @@ func newRootCommand() *cobra.Command {
 	}
 	root.Flags().Bool("version", false, "print the version") // without cobra's -v, which reads as verbose
 	root.AddCommand(newChatCommand())
+	root.AddCommand(newXMPPCommand())
 	root.AddCommand(newPipeCommand())
 	root.AddCommand(newRoomsCommand())
 	root.AddCommand(newDoctorCommand())
