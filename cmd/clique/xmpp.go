@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"net"
 
 	"github.com/spf13/cobra"
 
@@ -42,6 +43,13 @@ its own, all its rooms are private and users must give that one.`,
 		}
 		if opt.Config, err = flags.config(); err != nil {
 			return err
+		}
+		if flags.metrics != "" { // or the first user to enter a room would be the one to find out
+			listener, err := net.Listen("tcp", flags.metrics)
+			if err != nil {
+				return usagef("--metrics: %w", err)
+			}
+			listener.Close()
 		}
 		join := flags.joinWith
 		opt.Join = func(ctx context.Context, room string, cfg clique.Config) (*clique.Group, error) {
