@@ -35,6 +35,7 @@ The flags of "clique lab node" go to every node. By default they get a room of t
 	f.IntVar(&l.BasePort, "base-port", lab.BasePort, "give each node the control port `N` + ID")
 	f.BoolVar(&l.WriteOnly, "write-only", false, "write the directory, and run nothing")
 	flags := addNodeFlags(cmd, &node)
+	cobra.CheckErr(f.MarkHidden("metrics"))
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) (err error) {
 		if f.Changed("metrics") {

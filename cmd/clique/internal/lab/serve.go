@@ -105,11 +105,15 @@ func (r *runner) control(room string, e envelope) (*status, error) {
 // loadForRoom loads a graph whose nodes are each to be a member of one room.
 func (src Graph) loadForRoom() (graph, error) {
 	g, err := src.load()
-	if len(g) > clique.MaxMembers {
-		return nil, usagef("the graph has %d nodes, but real nodes share a room, which holds %d; rumor, elect, agree and sweep take up to %d",
-			len(g), clique.MaxMembers, maxNodes)
+	if len(g) <= clique.MaxMembers {
+		return g, err
 	}
-	return g, err
+	err = fmt.Errorf("the graph has %d nodes, but real nodes share a room, which holds %d; rumor, elect, agree and sweep take up to %d",
+		len(g), clique.MaxMembers, maxNodes)
+	if src.File == "" {
+		return nil, usageError{err}
+	}
+	return nil, fmt.Errorf("%s: %w", src.File, err)
 }
 
 func (cfg Node) node() (*node, error) {
