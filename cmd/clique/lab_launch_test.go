@@ -96,7 +96,7 @@ func TestLabLaunchFailures(t *testing.T) {
 	lab(1, "nothing was launched", "stop")
 	lab(2, "holds 256", "launch", "--nodes=257")
 	lab(2, "--metrics", "launch", "--nodes=2", "--metrics=:9464")
-	lab(1, "nonesuch0", "launch", "--nodes=2", "--iface=nonesuch0")
+	lab(1, "70000", "launch", "--nodes=2", "--port=70000")
 
 	// A password from the environment is not written down, and a node does not run without it.
 	t.Setenv(passwordEnv, "sesame")
