@@ -58,8 +58,12 @@ func (l *Link) airtimeDeadline() time.Duration {
 	return at
 }
 
-func (l *Link) receiveTrain(now time.Duration, from netip.AddrPort, body []byte) (ok bool) {
-	ok, refused := l.stopwatch.Handle(now, l.self.node, from, body)
+func (l *Link) receiveTrain(now time.Duration, path *Path, body []byte) (ok bool) {
+	var via *airtime.Chooser
+	if i, _ := l.ifaces.find(path.Segment); i >= 0 {
+		via = l.ifaces[i].airtime
+	}
+	ok, refused := l.stopwatch.Handle(now, l.self.node, path.Addr, via, body)
 	if refused {
 		l.drops[dropRateLimit]++
 	}

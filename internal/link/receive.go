@@ -198,7 +198,7 @@ func (l *Link) receiveFrames(now time.Duration, p *peer, path *Path, c *content)
 		case k == frame.Probe || k == frame.Echo:
 			ok = l.receiveEcho(now, p, path.Addr, k, body)
 		case k == frame.Train:
-			ok = l.receiveTrain(now, path.Addr, body)
+			ok = l.receiveTrain(now, path, body)
 		case k == frame.Timing:
 			ok = l.receiveTiming(now, p, body)
 		case k.Mesh() && c.kind == kindOwn:

@@ -35,9 +35,10 @@ func TestUnicastWhereItIsCheaper(t *testing.T) {
 		net  func(w *World)
 		want time.Duration
 	}{
-		"clean":  {func(*World) {}, 4 * time.Second},
-		"lossy":  {func(w *World) { w.Net.Loss = 0.05 }, 7 * time.Second},
-		"jitter": {func(w *World) { w.Net.Delay, w.Net.Jitter = 2*ms, ms }, 5 * time.Second},
+		"clean":       {func(*World) {}, 4 * time.Second},
+		"short queue": {func(w *World) { w.Net.Queue = 100 * ms }, 5 * time.Second},
+		"lossy":       {func(w *World) { w.Net.Loss = 0.05 }, 7 * time.Second},
+		"jitter":      {func(w *World) { w.Net.Delay, w.Net.Jitter = 2*ms, ms }, 5 * time.Second},
 		"multicast is lossy and waits for a beacon": {func(w *World) {
 			w.Net.Beacon = 100 * ms
 			w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.Path.Segment != 0 && w.chance(0.1) }

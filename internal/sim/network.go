@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -25,6 +26,7 @@ type Network struct {
 	Rate      int           // bits a second of one channel that all share; 0 is unlimited
 	// UnicastRate, if set, is the speed of unicast on that channel, as on Wi-Fi. Rate is then multicast's.
 	UnicastRate int
+	Queue       time.Duration // how long a datagram may wait for the channel, if not channelQueue
 
 	// Range says who hears whom at all. With nil, everybody does.
 	Range func(from, to *Host) bool
@@ -127,7 +129,7 @@ func (w *World) transmit(from *Member, out link.Datagram, kinds uint32) {
 	at, size, multicast := w.now, len(d.Data)+FrameOverhead, out.Path.Segment != 0
 	airtime := n.airtime(size, multicast)
 	if n.Rate > 0 {
-		if at = max(at, n.busyUntil); at > w.now+channelQueue {
+		if at = max(at, n.busyUntil); at > w.now+cmp.Or(n.Queue, channelQueue) {
 			return
 		}
 		at += airtime

@@ -49,6 +49,7 @@ type Neighbour struct {
 	Addr netip.AddrPort
 
 	heard time.Duration
+	warm  bool  // the host has had cause to resolve its address
 	check gauge // that our unicast reaches it; only the answer's time counts
 	train gauge // what a copy for it costs
 }
@@ -96,7 +97,7 @@ func (c *Chooser) Heard(now time.Duration, node uint32, from netip.AddrPort, siz
 	}
 	// An address that answers is kept, for a node may speak from several.
 	if n.heard = now; n.Addr != from && !c.reaches(now, n) {
-		*n = Neighbour{Node: node, Addr: from, heard: now}
+		*n = Neighbour{Node: node, Addr: from, heard: now, warm: n.warm}
 	}
 }
 
@@ -144,7 +145,7 @@ func (c *Chooser) expire(now time.Duration) {
 // by multicast, or both. Now and then it is both, so that strangers find us and
 // neighbours know that our multicast works. The list is valid until the next call of any method.
 func (c *Chooser) Choose(now time.Duration, size int) (copies []Neighbour, multicast bool) {
-	if c.load.roll(now) && c.state == resting {
+	if rolled := c.load.roll(now); (c.load.addOwn(size) || rolled) && c.state == resting {
 		c.reviewAt = now
 	}
 	if c.state == copying {

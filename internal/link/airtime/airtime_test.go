@@ -66,7 +66,7 @@ func (b *bench) add() *host {
 func (b *bench) deliver(h *host, frames []byte, cost time.Duration) {
 	_, body, _, _ := frame.Next(frames)
 	if p, _ := parsePart(body); !h.deaf {
-		h.watch.Handle(b.now+time.Duration(p.index)*cost, h.node, address(0), body)
+		h.watch.Handle(b.now+time.Duration(p.index)*cost, h.node, address(0), nil, body)
 	}
 }
 
@@ -203,7 +203,7 @@ func TestStopwatchAllowsForLoss(t *testing.T) {
 	for token, indexes := range [][]uint8{{0, 1, 3}, {0, 4}} {
 		for _, i := range indexes {
 			_, body, _, _ := frame.Next(part{1, uint64(token), i, trainLength}.append(nil, room))
-			s.Handle(time.Duration(i)*2*ms, 1, address(0), body)
+			s.Handle(time.Duration(i)*2*ms, 1, address(0), nil, body)
 		}
 	}
 	for s.Deadline() < time.Hour {
@@ -212,6 +212,18 @@ func TestStopwatchAllowsForLoss(t *testing.T) {
 	if want := []timing{{0, 2 * ms}}; !slices.Equal(got, want) {
 		t.Errorf("answered %v, want %v", got, want)
 	}
+}
+
+func TestOverheardTrainsSpareOurOwn(t *testing.T) {
+	b := newBench(4, 0, ms/3) // our own train would speak for multicast
+	s := NewStopwatch(func(time.Duration, netip.AddrPort, []byte) { t.Error("answered another's train") })
+	for token := range uint64(2) {
+		for i := range uint8(trainLength) {
+			_, body, _, _ := frame.Next(part{2, token, i, trainLength}.append(nil, room))
+			s.Handle(time.Duration(i)*10*ms, 99, address(1), b.Chooser, body)
+		}
+	}
+	b.want(t, time.Second, true)
 }
 
 func FuzzFrames(f *testing.F) {
@@ -223,7 +235,7 @@ func FuzzFrames(f *testing.F) {
 				t.Errorf("%d bytes drew %d", len(body), len(frames))
 			}
 		})
-		s.Handle(0, 1, address(0), body)
+		s.Handle(0, 1, address(0), nil, body)
 		s.Tick(time.Second)
 		b := newBench(1, 10*ms, ms)
 		b.hosts[0].deaf = true

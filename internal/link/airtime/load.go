@@ -7,13 +7,15 @@ const (
 	// busyRate, in bytes a second, is a quarter of the slowest Wi-Fi. Below it
 	// there is little air to be saved, and nothing is measured.
 	busyRate = 32 << 10
-	busyFor  = time.Second
+	// burst is the bytes of our own that make a period busy.
+	burst   = busyRate / int64(time.Second/loadPeriod)
+	busyFor = time.Second
 )
 
 // load meters the room's traffic on an interface. Copies of one packet count once.
 type load struct {
-	since          time.Duration
-	all, multicast int64 // bytes since then
+	since               time.Duration
+	all, multicast, own int64 // bytes since then
 
 	busyUntil     time.Duration
 	copied        bool  // in the last period, most of it went by unicast
@@ -27,6 +29,12 @@ func (l *load) add(size int, multicast bool) {
 	}
 }
 
+// addOwn reports whether these bytes complete a burst.
+func (l *load) addOwn(size int) bool {
+	l.own += int64(size)
+	return l.own >= burst && l.own-int64(size) < burst
+}
+
 // roll begins a new period if the last is over, and reports whether it did.
 func (l *load) roll(now time.Duration) bool {
 	if now-l.since < loadPeriod {
@@ -37,7 +45,7 @@ func (l *load) roll(now time.Duration) bool {
 		l.busyUntil = now + busyFor
 	}
 	l.copied, l.multicastRate = l.multicast < l.all/2, l.multicast*1000/elapsed
-	l.since, l.all, l.multicast = now, 0, 0
+	l.since, l.all, l.multicast, l.own = now, 0, 0, 0
 	return true
 }
 

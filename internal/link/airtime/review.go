@@ -27,12 +27,12 @@ const (
 const (
 	checkEvery = 4
 	checkHolds = 12 // so a blocked path is given up long before its member is
-	checkTries = 8  // one a step
+	checkTries = 8
 
 	copyEvery      = 56
 	multicastEvery = 240 // its train is the dear one
-	trainTries     = 4
-	trainTimeout   = 3
+	trainTries     = 6
+	trainTimeout   = 2
 )
 
 // Tick reviews the choice, and sends what it takes to measure.
@@ -41,14 +41,15 @@ func (c *Chooser) Tick(now time.Duration, link Link) {
 	c.load.roll(now)
 	c.expire(now)
 	if c.state == resting {
-		if !c.mayAttempt() {
+		if !c.load.busy(now) || !c.mayAttempt() {
+			c.warmUp(now, link)
 			return
 		}
 		c.forgetOld(now)
 	}
 	switch {
 	case !c.load.busy(now), len(c.neighbours) == 0, now-c.crowded < c.cfg.FailAfter,
-		c.state == resting && !c.pays(), link.HasHiddenListener(now):
+		c.state == resting && c.isFast(), link.HasHiddenListener(now):
 		c.state = resting
 		return
 	case c.state == resting:
@@ -62,6 +63,19 @@ func (c *Chooser) Tick(now time.Duration, link Link) {
 	if c.state = measuring; c.isKnown(now) {
 		c.state, c.due = copying, 0
 		c.announce(true)
+	}
+}
+
+// warmUp sends each neighbour its first check ahead of a burst of ours. That makes
+// the host resolve the address, which takes a second more if a full queue loses the request.
+func (c *Chooser) warmUp(now time.Duration, link Link) {
+	if c.load.own < burst || now-c.crowded < c.cfg.FailAfter {
+		return
+	}
+	for i := range c.neighbours {
+		if n := &c.neighbours[i]; !n.warm {
+			c.sendCheck(now, n, link)
+		}
 	}
 }
 
@@ -103,12 +117,19 @@ func (c *Chooser) multicastCost() time.Duration {
 	return cost
 }
 
-// pays reports whether the copies may be cheaper, for all that is known. It takes
-// a margin to start with them, so that a close race does not flap.
+// isFast reports whether multicast is carrying more than any copies could.
+func (c *Chooser) isFast() bool {
+	return withMargin(leastCost*time.Duration(len(c.neighbours))) >= c.load.multicastCostsAtMost(c.cfg.Room)
+}
+
+// withMargin is what the copies count as until they are chosen, so that a close race does not flap.
+func withMargin(cost time.Duration) time.Duration { return cost * 4 / 3 }
+
+// pays reports whether the copies may be cheaper, for all that is known.
 func (c *Chooser) pays() bool {
 	copies, _ := c.copiesCost()
 	if c.state != copying {
-		copies = copies * 4 / 3
+		copies = withMargin(copies)
 	}
 	return copies < c.multicastCost()
 }
@@ -136,13 +157,17 @@ func (c *Chooser) isKnown(now time.Duration) bool {
 func (c *Chooser) check(now time.Duration, link Link) (ok bool) {
 	for i := range c.neighbours {
 		n := &c.neighbours[i]
-		if !n.check.isDue(now, checkEvery*c.step, c.step) {
+		timeout := c.step
+		if !n.check.known { // the tries outlast a slow resolution of its address
+			timeout *= time.Duration(min(n.check.tries, 4))
+		}
+		if !n.check.isDue(now, checkEvery*c.step, timeout) {
 			continue
 		}
 		if n.check.tries == checkTries {
 			return false
 		}
-		link.Unicast(now, n.Addr, c.frame(part{n.Node, n.check.ask(now, c.cfg.Rand), 0, 1}))
+		c.sendCheck(now, n, link)
 		if n.check.tries%4 == 2 {
 			// Its answer to this opens a stateful firewall on its side, as the above
 			// has on ours. It must prove nothing, so it carries no token.
@@ -150,6 +175,11 @@ func (c *Chooser) check(now time.Duration, link Link) (ok bool) {
 		}
 	}
 	return true
+}
+
+func (c *Chooser) sendCheck(now time.Duration, n *Neighbour, link Link) {
+	n.warm = true
+	link.Unicast(now, n.Addr, c.frame(part{n.Node, n.check.ask(now, c.cfg.Rand), 0, 1}))
 }
 
 // measure sends the trains that are due, and reports false if one stays unanswered.
@@ -163,11 +193,10 @@ func (c *Chooser) measure(now time.Duration, link Link) (ok bool) {
 		return c.sendTrain(now, &c.multicast, timer, func(frames []byte) { link.Multicast(now, frames) })
 	}
 	asked := c.neighbours
-	if !c.multicast.known {
-		if measured > 0 {
-			return true
-		}
+	if measured == 0 {
 		asked = asked[:1]
+	} else if !c.multicast.known {
+		return true
 	}
 	for i := range asked {
 		n := &asked[i]
@@ -216,6 +245,14 @@ func (c *Chooser) Answer(now time.Duration, node uint32, body []byte) (ok bool) 
 		c.reviewAt = now
 	}
 	return true
+}
+
+// overhear takes our own timing of a neighbour's multicast train. A channel has
+// one rate for multicast, so that spares us a train of our own.
+func (c *Chooser) overhear(now, gap time.Duration) {
+	if !c.multicast.known || now-c.multicast.at >= multicastEvery*c.step/2 {
+		c.multicast.sample(now, gap, true)
+	}
 }
 
 // giveUp ends an attempt, or the copying. Where a single copy costs about as much

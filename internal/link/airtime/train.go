@@ -83,6 +83,8 @@ type arrival struct {
 	first, last     time.Duration
 	lowest, highest uint8
 	parts           uint8
+	asked           bool     // we are to answer
+	via             *Chooser // of the interface, if it came by multicast
 }
 
 // NewStopwatch returns a Stopwatch that answers through send, which must copy the frames.
@@ -90,11 +92,11 @@ func NewStopwatch(send func(now time.Duration, to netip.AddrPort, frames []byte)
 	return &Stopwatch{send: send, answers: pace.Limit{Every: 5 * time.Millisecond, Burst: 2 * maxNeighbours}}
 }
 
-// Handle takes the body of a train frame. It reports whether that was well formed,
-// and whether a bound made it ignore a train that was meant for the node self.
-func (s *Stopwatch) Handle(now time.Duration, self uint32, from netip.AddrPort, body []byte) (ok, refused bool) {
+// Handle takes the body of a train frame, and for a multicast the Chooser of its
+// interface. It reports whether the body was well formed, and whether a bound refused it.
+func (s *Stopwatch) Handle(now time.Duration, self uint32, from netip.AddrPort, via *Chooser, body []byte) (ok, refused bool) {
 	p, ok := parsePart(body)
-	if !ok || p.timer != self || !from.IsValid() {
+	if !ok || p.timer != self && (via == nil || p.count == 1) || !from.IsValid() {
 		return ok, false
 	}
 	i := slices.IndexFunc(s.arriving, func(a arrival) bool { return a.token == p.token && a.from == from })
@@ -102,21 +104,26 @@ func (s *Stopwatch) Handle(now time.Duration, self uint32, from netip.AddrPort, 
 		if i = len(s.arriving); i == maxArriving || !s.answers.Allow(now) {
 			return true, true
 		}
-		s.arriving = append(s.arriving, arrival{from: from, token: p.token, first: now, lowest: p.index})
+		s.arriving = append(s.arriving, arrival{from: from, token: p.token, first: now, lowest: p.index, asked: p.timer == self, via: via})
 	}
 	a := &s.arriving[i]
 	a.last, a.lowest, a.highest = now, min(a.lowest, p.index), max(a.highest, p.index)
 	if a.parts++; a.parts >= p.count {
-		s.answer(now, a)
+		s.finish(now, a)
 		s.arriving = slices.Delete(s.arriving, i, i+1)
 	}
 	return true, false
 }
 
-func (s *Stopwatch) answer(now time.Duration, a *arrival) {
+func (s *Stopwatch) finish(now time.Duration, a *arrival) {
 	gap := (a.last - a.first) / time.Duration(max(a.highest-a.lowest, 1))
-	s.scratch = timing{a.token, gap}.append(s.scratch[:0])
-	s.send(now, a.from, s.scratch)
+	if a.via != nil && a.highest > a.lowest {
+		a.via.overhear(now, gap)
+	}
+	if a.asked {
+		s.scratch = timing{a.token, gap}.append(s.scratch[:0])
+		s.send(now, a.from, s.scratch)
+	}
 }
 
 // Deadline is when Tick is next needed.
@@ -133,7 +140,7 @@ func (s *Stopwatch) Tick(now time.Duration) {
 	s.arriving = slices.DeleteFunc(s.arriving, func(a arrival) bool {
 		over := now >= a.last+partWait
 		if over && a.parts >= 3 {
-			s.answer(now, &a)
+			s.finish(now, &a)
 		}
 		return over
 	})
