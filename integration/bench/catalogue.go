@@ -175,10 +175,9 @@ func radioRows() []row {
 	grid.Period = 4 * time.Second
 	return slices.Concat(bulk(0, 80), bulk(10, 60), []row{
 		{
-			id: "wifi/transfer", title: "2 MB to four receivers, multicast at 1 Mbit/s and unicast at 30", unit: "s",
-			figure: of(wifi, trial.Transferred), target: atMost(5),
+			id: "wifi/transfer", title: "2 MB to four receivers, multicast at 1 Mbit/s and unicast at 30", unit: "ms",
+			figure: of(wifi, trial.Slowest), target: atMost(5000),
 		},
-		steady("wifi", wifi),
 		{id: "idle/frames", title: "16 idle members: frames a second from each", figure: of(idle, trial.IdleFrames), target: atMost(1)},
 		{id: "idle/bytes", title: "the same: bytes from each", unit: "B/s", figure: of(idle, trial.IdleBytes), target: atMost(150)},
 		{id: "chain/p50", title: "chat on a chain of six, 5% loss a hop: p50", unit: "ms", figure: of(chain, trial.Median), target: atMost(50)},

@@ -56,7 +56,6 @@ const (
 	IdleFrames  Metric = "frames/s per member" // on the air
 	IdleBytes   Metric = "B/s per member"      // on the air, with all headers
 	Formed      Metric = "formed s"            // from the first start to the full view
-	Transferred Metric = "transferred s"       // from Send to the last member's application
 	Joined      Metric = "joined s"
 	Left        Metric = "left s"
 	Excluded    Metric = "excluded s"
