@@ -1,8 +1,8 @@
 // Package chat is the application behind "clique chat": a multi-user chat with
 // signed lines and shared history, built on the public API of package clique.
 //
-// Its parts are internal. From the bottom up: text, record and room are pure;
-// store keeps files; hub runs the rooms; plain, tui and web are its faces.
+// Its parts are internal. From the bottom up: text, record, room and share are pure;
+// store and shelf keep files; hub runs the rooms; plain, tui and web are its faces.
 package chat
 
 import (
@@ -20,7 +20,6 @@ import (
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
 	"github.com/clique-mesh/clique/apps/chat/internal/plain"
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
-	"github.com/clique-mesh/clique/apps/chat/internal/tui"
 	"github.com/clique-mesh/clique/apps/chat/internal/web"
 )
 
@@ -31,16 +30,21 @@ type Options struct {
 	// Join enters a room, and is called for one at a time.
 	// Its logger should write to log, which the chat shows where it does no harm.
 	Join func(ctx context.Context, room string, log io.Writer) (*clique.Group, error)
+	// Similar, if set, looks for rooms nearby that may have been meant by room.
+	// It is called when nobody else turns out to be there.
+	Similar func(ctx context.Context, room string) []clique.Room
 	// Password is the one that Join uses, if any. It keeps apart the histories and
 	// signatures of rooms that have one name, so all who chat there must set it.
 	Password string
 	// Nick is the nickname. The default is the one last chosen with /nick, or else the login name.
 	Nick string
 
-	// NoHistory reads and writes no file. The identity then lasts for one run.
+	// NoHistory reads and writes no file, but for /send and /save. The identity then lasts for one run.
 	NoHistory bool
 	// Web is where to serve the page, as PORT or HOST:PORT. Without a host it is loopback.
 	Web string
+	// WebCert and WebKey name the PEM files with which the page is served over HTTPS.
+	WebCert, WebKey string
 	// Plain asks for lines in and out even on a terminal.
 	Plain bool
 	// Stay keeps a plain chat going after the end of In, as Web does.
@@ -62,6 +66,11 @@ func Run(ctx context.Context, opt Options) error {
 			return err
 		}
 		defer server.Close()
+		if opt.WebCert != "" || opt.WebKey != "" {
+			if err := server.UseTLS(opt.WebCert, opt.WebKey); err != nil {
+				return err
+			}
+		}
 	}
 
 	h := newHub(opt)
@@ -75,11 +84,12 @@ func Run(ctx context.Context, opt Options) error {
 		rooms = append(rooms, name)
 	}
 	if server != nil {
-		server.Start(h, rooms)
 		if server.Local() {
 			h.Host().Tell(rooms[0], hub.Notice, "Only this machine can open the page. For phones, use --web 0.0.0.0:PORT.")
 		}
-		h.SetLinks(server.Links())
+		if _, err := server.Start(h, rooms); err != nil {
+			return err
+		}
 	}
 
 	return show(ctx, h, rooms[0], opt)
@@ -87,20 +97,18 @@ func Run(ctx context.Context, opt Options) error {
 
 // show runs the face that suits In and Out.
 func show(ctx context.Context, h *hub.Hub, room string, opt Options) error {
-	keys, _ := opt.In.(*os.File)
-	screen, _ := opt.Out.(*os.File)
-	if !opt.Plain && isTerminal(keys) && isTerminal(screen) && os.Getenv("TERM") != "dumb" {
-		return tui.Run(ctx, h.Host(), room, opt.In, opt.Out)
+	if shown, err := fullScreen(ctx, h, room, opt); shown {
+		return err
 	}
 	cfg := plain.Config{In: opt.In, Out: opt.Out, Err: opt.Err, Room: room, Stay: opt.Stay || opt.Web != ""}
-	if isTerminal(screen) {
-		cfg.Backlog = 20 // a person reads this, or listens to it
+	if screen, _ := opt.Out.(*os.File); isTerminal(screen) {
+		cfg.Backlog, cfg.Bell = 20, true // a person reads this, or listens to it
 	}
 	return plain.Run(ctx, h, cfg)
 }
 
 func newHub(opt Options) *hub.Hub {
-	cfg := hub.Config{Join: opt.Join, Password: opt.Password, Nick: opt.Nick, DefaultNick: loginName()}
+	cfg := hub.Config{Join: opt.Join, Similar: opt.Similar, Password: opt.Password, Nick: opt.Nick, DefaultNick: loginName()}
 	if opt.NoHistory {
 		return hub.New(cfg)
 	}

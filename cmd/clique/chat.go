@@ -25,10 +25,12 @@ Type /help for its commands.`,
   echo "dinner is ready" | clique chat`,
 	}
 	flags := addRoomFlags(cmd)
-	cmd.Flags().Lookup("name").Usage = "your nickname, a `NAME` without spaces (default: the last /nick, or your login name)"
+	cmd.Flags().Lookup("name").Usage = "your nickname, a `NAME` whose spaces become _ (default: the last /nick, or your login name)"
 	var opt chat.Options
 	cmd.Flags().BoolVar(&opt.NoHistory, "no-history", false, "store nothing; your identity lasts for this run")
 	cmd.Flags().StringVar(&opt.Web, "web", "", "also serve a page for browsers at `ADDR`: PORT for this machine, 0.0.0.0:PORT for phones")
+	cmd.Flags().StringVar(&opt.WebCert, "web-cert", "", "serve the page over HTTPS, with the certificate in `FILE`")
+	cmd.Flags().StringVar(&opt.WebKey, "web-key", "", "the `FILE` with that certificate's private key")
 	cmd.Flags().BoolVar(&opt.Plain, "plain", false, "read and write plain lines even on a terminal, as for a screen reader")
 	cmd.Flags().BoolVar(&opt.Stay, "stay", false, "keep listening at the end of stdin")
 
@@ -37,6 +39,9 @@ Type /help for its commands.`,
 		if err != nil {
 			return err
 		}
+		if (opt.WebCert == "") != (opt.WebKey == "") || opt.WebCert != "" && opt.Web == "" {
+			return usagef("HTTPS takes all of --web, --web-cert and --web-key")
+		}
 		if len(rooms) == 0 {
 			rooms = []string{"lobby"}
 		}
@@ -44,11 +49,13 @@ Type /help for its commands.`,
 		opt.In, opt.Out, opt.Err = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
 		join := flags.joinWith
 		opt.Join = func(ctx context.Context, room string, log io.Writer) (*clique.Group, error) {
+			cfg := cfg
 			cfg.Logger = cli.NewLogger(log, flags.level())
 			g, err := join(ctx, room, cfg)
 			join = clique.Join // one address serves the metrics of one room, the first
 			return g, err
 		}
+		opt.Similar = func(ctx context.Context, room string) []clique.Room { return similarRooms(ctx, cfg, room) }
 		return chat.Run(cmd.Context(), opt)
 	}
 	return cmd

@@ -42,6 +42,16 @@ func Start(t testing.TB, net *cliquetest.Network, name string, cfg hub.Config) *
 	return &Host{h.Host(), h, t}
 }
 
+// Visit seats a visitor in Room, who is the same person whenever the nickname is.
+func (h *Host) Visit(nick string) *Host {
+	h.t.Helper()
+	u, err := h.Hub.Visitor(nick, nick)
+	Check(h.t, err)
+	_, err = u.Join(h.t.Context(), Room)
+	Check(h.t, err)
+	return &Host{u, h.Hub, h.t}
+}
+
 // Type enters lines in Room.
 func (h *Host) Type(lines ...string) {
 	h.t.Helper()

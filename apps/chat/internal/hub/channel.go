@@ -3,36 +3,40 @@ package hub
 import (
 	"context"
 	"fmt"
-	"runtime/debug"
-	"slices"
 	"strings"
 	"time"
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/record"
 	"github.com/clique-mesh/clique/apps/chat/internal/room"
+	"github.com/clique-mesh/clique/apps/chat/internal/share"
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
 )
 
 // A channel is an open room: its group, its protocol state, and the users in it.
 type channel struct {
-	hub    *Hub
-	name   string
-	scope  string // what signatures are bound to
-	group  *clique.Group
-	self   clique.MemberID
-	outbox *outbox
+	hub       *Hub
+	name      string
+	scope     string // what signatures are bound to
+	group     *clique.Group
+	self      clique.MemberID
+	outbox    *outbox
+	transfers *transfers
 
 	// Guarded by hub.mu.
 	room       *room.Room
 	file       *store.History // nil if nothing is stored
 	retryAt    time.Time      // after a failure to store
-	names      names
+	people     people
+	listed     map[record.Person]bool // those whose arrival has been announced
 	seats      []*seat
-	transcript []*Entry // the spoken entries
+	transcript transcript
+	receipts   receipts
+	inputs     []record.Input // the latest; see [Message.ID]
 	pending    []*delivery
 	looking    bool
+	surveying  bool
 	lonely     time.Time       // since when there has been nobody else; zero in company
 	consoled   int             // how many of lonelyNotices have been shown since
 	blamed     clique.MemberID // the last member reported for a bad message
@@ -41,10 +45,10 @@ type channel struct {
 }
 
 // open joins a group and loads its history. It needs no lock.
-func (h *Hub) open(ctx context.Context, name string) (c *channel, problems []string, err error) {
-	c = &channel{hub: h, name: name, scope: record.Scope(name, h.cfg.Password), looking: true}
-	if h.cfg.Password != "" {
-		debug.FreeOSMemory() // a small router cannot spare the scope's working memory as well as the key's
+func (h *Hub) open(ctx context.Context, name, scope string) (c *channel, problems []string, err error) {
+	c = &channel{
+		hub: h, name: name, scope: scope, looking: true,
+		people: newPeople(2 * h.cfg.Limits.Lines), listed: make(map[record.Person]bool), transcript: newTranscript(),
 	}
 	if c.group, err = h.cfg.Join(ctx, name, h.log); err != nil {
 		return nil, nil, err
@@ -62,27 +66,24 @@ func (h *Hub) open(ctx context.Context, name string) (c *channel, problems []str
 		}
 	}
 	c.self = c.group.Self().ID
-	c.room = room.New(c.scope, c.self, past)
-	c.names = names{tags: make(map[record.Key]string), taken: make(map[string]bool)}
+	c.room = room.New(c.scope, c.self, past, h.cfg.Limits.Lines)
 	c.outbox = newOutbox(c.group)
-	for _, l := range past.Lines {
-		if e := c.entry(l); e != nil {
-			c.transcript = append(c.transcript, e)
-		}
-	}
+	c.transfers = newTransfers(c.group, h.shelf.In(scope), h.cfg.Limits)
+	c.recall(past)
 	return c, problems, nil
 }
 
 func (c *channel) start() {
 	h := c.hub
 	h.channels[c.name] = c
-	for _, e := range c.transcript {
-		h.lastID++
-		e.ID = h.lastID
+	for _, e := range c.transcript.entries {
+		e.ID = h.nextID()
 	}
 	c.timer = time.AfterFunc(0, func() { c.step(c.room.Tick) })
 	h.running.Go(c.receive)
 	h.running.Go(c.outbox.run)
+	h.running.Go(c.transfers.sendControl)
+	h.running.Go(c.transfers.sendBlocks)
 }
 
 func (c *channel) close() {
@@ -90,6 +91,7 @@ func (c *channel) close() {
 		c.closed = true
 		delete(c.hub.channels, c.name)
 		c.timer.Stop()
+		c.transfers.stop()
 		c.outbox.close()
 	}
 }
@@ -107,7 +109,13 @@ func (c *channel) receive() {
 	})
 	c.pump(looking)
 	c.pump(looking) // now a poll, for the views that came along with the end of discovery
-	c.step(func(time.Time) { c.looking = false })
+	c.step(func(time.Time) {
+		c.looking = false
+		// Private rooms cannot be found, and an open namesake is not what was meant.
+		if c.surveying = c.hub.cfg.Similar != nil && c.hub.cfg.Password == "" && len(c.room.Peers()) == 0; c.surveying {
+			c.hub.running.Go(c.survey)
+		}
+	})
 	c.pump(context.Background())
 }
 
@@ -120,8 +128,15 @@ func (c *channel) pump(ctx context.Context) {
 		switch ev := ev.(type) {
 		case *clique.View:
 			c.step(func(now time.Time) { c.room.View(now, ev) })
+			c.transfers.step(func(now time.Time) { c.transfers.exchange.View(now, ev) })
 		case *clique.Message:
-			c.step(func(now time.Time) { c.message(now, ev) })
+			if ev.Stream != share.Stream {
+				c.step(func(now time.Time) { c.message(now, ev) })
+				continue
+			}
+			if c.transfers.step(func(now time.Time) { err = c.transfers.exchange.Message(now, ev) }); err != nil {
+				c.step(func(time.Time) { c.blame(ev.From, err) })
+			}
 		}
 	}
 }
@@ -134,10 +149,16 @@ func (c *channel) message(now time.Time, m *clique.Message) {
 	case m.From.ID == c.self:
 		c.echoed(m.Data)
 	default:
-		if err := c.room.Message(now, m); err != nil && c.blamed != m.From.ID {
-			c.blamed = m.From.ID
-			c.hub.tellHost(c.name, fmt.Sprintf("Ignored a %v from %s.", err, text.Nick(m.From.Name)))
+		if err := c.room.Message(now, m); err != nil {
+			c.blame(m.From, err)
 		}
+	}
+}
+
+func (c *channel) blame(m clique.Member, err error) {
+	if c.blamed != m.ID {
+		c.blamed = m.ID
+		c.hub.tellHost(c.name, fmt.Sprintf("Ignored a %v from %s.", err, text.Nick(m.Name)))
 	}
 }
 
@@ -149,6 +170,7 @@ func (c *channel) unsigned(m *clique.Message) {
 	}
 	e := c.hub.newEntry(c.name, Say, strings.TrimSuffix(body, "\r"))
 	e.Who = Name{text.Nick(m.From.Name), Unsigned}
+	c.transcript.add(e, c.hub.cfg.Limits.Lines)
 	c.publish(e)
 }
 
@@ -167,9 +189,11 @@ func (c *channel) flush() {
 		case room.Lines:
 			c.show(ev)
 		case room.Change:
-			c.announce(nil, c.describe(ev))
+			c.moved(nil, ev)
 		case room.Renamed:
-			c.announce(nil, c.describeRename(ev))
+			c.renamed(nil, ev)
+		case room.Gap:
+			c.announce(fmt.Sprintf("There is a gap: nobody in reach has at least %s of this room's past.", text.Count(int(min(ev, 1<<30)), "line")))
 		}
 	}
 	if c.closed {
@@ -191,73 +215,5 @@ func (c *channel) flush() {
 	}
 	for _, s := range c.seats {
 		s.wake()
-	}
-}
-
-// entry is l without an ID, or nil if it is of a kind that we do not know.
-func (c *channel) entry(l *record.Line) *Entry {
-	e := &Entry{Room: c.name, Time: time.Unix(l.Time, 0), Text: text.Clean(l.Text), key: l.Key}
-	switch l.Kind {
-	case record.Say:
-		e.Kind = Say
-	case record.Action:
-		e.Kind = Action
-	case record.Topic:
-		e.Kind = Topic
-	default:
-		return nil
-	}
-	e.Who = c.names.of(l.Key, l.Nick)
-	return e
-}
-
-func (c *channel) show(said room.Lines) {
-	lines, missed := make([]*record.Line, len(said)), 0
-	for i, s := range said {
-		lines[i] = s.Line
-		if s.Missed {
-			missed++
-		}
-	}
-	c.save(lines)
-	if missed > 0 {
-		c.announce(nil, fmt.Sprintf("Catching up on %s that you missed.", text.Count(missed, "line")))
-	}
-	for _, s := range said {
-		if e := c.entry(s.Line); e != nil {
-			if e.Missed = s.Missed; !e.Missed {
-				e.Time = time.Now() // better than the author's clock, which may be a day off
-			}
-			c.publish(e)
-		}
-	}
-}
-
-// save comes before showing, so that what has been seen survives kill -9.
-func (c *channel) save(lines []*record.Line) {
-	const pause = time.Minute
-	if c.file == nil || time.Now().Before(c.retryAt) {
-		return
-	}
-	report, err := c.file.Append(lines)
-	if report != "" {
-		c.hub.tellHost(c.name, report)
-	}
-	if err != nil {
-		c.retryAt = time.Now().Add(pause)
-		c.hub.tellHost(c.name, fmt.Sprintf("Lines will not be stored for the next minute: %v.", err))
-	}
-}
-
-// publish shows a spoken entry to all, and to those who enter later.
-func (c *channel) publish(e *Entry) {
-	c.hub.lastID++
-	e.ID = c.hub.lastID
-	if len(c.transcript) >= record.Keep+record.Keep/4 {
-		c.transcript = slices.Delete(c.transcript, 0, len(c.transcript)-record.Keep)
-	}
-	c.transcript = append(c.transcript, e)
-	for _, s := range c.seats {
-		s.push(item{Entry: e})
 	}
 }

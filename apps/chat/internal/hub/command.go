@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 
@@ -15,24 +16,55 @@ import (
 // ErrQuit means that the user has asked to end the chat, or that it has ended.
 var ErrQuit = errors.New("the chat has ended")
 
+// A Command is something to type.
+type Command struct {
+	Name, Args, Does string
+	// Visitor, if set, is the answer to a visitor, who may not use the command.
+	Visitor string
+}
+
+const (
+	noFiles = "only the host can name files on this machine; the page has buttons to send and save"
+	noLinks = "only the host can do that; the Invite button shows the link"
+)
+
 // Commands lists the commands, for /help and for completion.
-var Commands = [...]struct{ Name, Args, Does string }{
-	{"/nick", "NAME", "change your nickname"},
-	{"/me", "TEXT", "say what you are doing"},
-	{"/topic", "[TEXT]", "show or set the topic; - clears it"},
-	{"/who", "", "list who is here, with fingerprints"},
-	{"/join", "ROOM", "enter another room, or switch to it"},
-	{"/part", "[ROOM]", "leave a room"},
-	{"/link", "", "show the link and QR code for phones"},
-	{"/help", "", "show this list"},
-	{"/quit", "", "leave the chat"},
+var Commands = [...]Command{
+	{"/nick", "NAME", "change your nickname", ""},
+	{"/me", "TEXT", "say what you are doing", ""},
+	{"/msg", "NICK TEXT", "write to one person, encrypted", ""},
+	{"/reply", "NICK TEXT", `answer their last line; "WORDS" picks one`, ""},
+	{"/topic", "[TEXT]", "show or set the topic; - clears it", ""},
+	{"/search", "WORDS", "find lines in this room's history", ""},
+	{"/send", "PATH", "share a file", noFiles},
+	{"/save", "NAME [PATH]", "fetch a file", noFiles},
+	{"/files", "", "list the files of this room", ""},
+	{"/cancel", "[NAME]", "stop saving a file", noFiles},
+	{"/who", "", "list who is here, with fingerprints", ""},
+	{"/ignore", "[NICK]", "hide somebody, or list the hidden", ""},
+	{"/unignore", "NICK", "show somebody again", ""},
+	{"/rooms", "", "list your rooms and their new lines", ""},
+	{"/join", "ROOM", "enter another room, or switch to it", ""},
+	{"/part", "[ROOM]", "leave a room", ""},
+	{"/link", "[ROOM]", "show the link and QR code for phones", noLinks},
+	{"/revoke", "[LINK]", "end a link, or list them", noLinks},
+	{"/help", "", "show this list", ""},
+	{"/quit", "", "leave the chat", ""},
 }
 
 // Input takes a line typed in a room, and returns the room that the face should
 // show next. Any error but ErrQuit is for the face to show; the line had no effect.
 func (u *User) Input(ctx context.Context, in, line string) (next string, err error) {
-	name, arg := splitCommand(line)
+	return u.Submit(ctx, in, Message{Text: line})
+}
+
+// Submit is Input for the line in m.Text. The rest of m applies to what that line says.
+func (u *User) Submit(ctx context.Context, in string, m Message) (next string, err error) {
+	name, arg := splitCommand(m.Text)
+	i := slices.IndexFunc(Commands[:], func(c Command) bool { return c.Name == name })
 	switch {
+	case i >= 0 && Commands[i].Visitor != "" && u != u.hub.host:
+		return in, errors.New(Commands[i].Visitor)
 	case name == "/quit":
 		return in, ErrQuit
 	case name == "/join" && arg == "":
@@ -46,23 +78,45 @@ func (u *User) Input(ctx context.Context, in, line string) (next string, err err
 
 	u.hub.mu.Lock()
 	defer u.hub.mu.Unlock()
-	s := u.seat(in)
-	if s == nil {
-		return in, fmt.Errorf("you are not in %s", text.Clean(in))
+	s, err := u.seated(in)
+	if err != nil {
+		return in, err
 	}
-	switch name {
+	switch m.Text = arg; name {
 	case "":
-		err = s.say(ctx, record.Say, arg)
+		_, err = s.say(ctx, m)
 	case "/me":
-		err = s.me(ctx, arg)
+		err = s.me(ctx, m)
+	case "/msg":
+		err = s.msg(ctx, m)
+	case "/reply":
+		err = s.reply(ctx, m.ID, arg)
 	case "/topic":
-		err = s.topic(ctx, arg)
+		err = s.topic(ctx, m.ID, arg)
+	case "/search":
+		err = s.search(arg)
+	case "/send":
+		err = s.send(ctx, arg)
+	case "/save":
+		err = s.save(arg)
+	case "/files":
+		s.listFiles()
+	case "/cancel":
+		err = s.cancel(arg)
 	case "/nick":
 		err = s.rename(arg)
 	case "/who":
 		s.who()
+	case "/ignore":
+		err = s.ignore(arg)
+	case "/unignore":
+		err = s.unignore(arg)
+	case "/rooms":
+		s.rooms()
 	case "/link":
-		err = s.link()
+		err = s.link(arg)
+	case "/revoke":
+		err = s.revoke(arg)
 	case "/help":
 		s.help()
 	case "/part":
@@ -81,8 +135,13 @@ func splitCommand(line string) (name, arg string) {
 	case strings.HasPrefix(line, "//"):
 		return "", line[1:]
 	}
-	end := strings.IndexFunc(line+" ", unicode.IsSpace)
-	return strings.ToLower(line[:end]), strings.TrimSpace(line[end:])
+	name, arg = firstWord(line)
+	return strings.ToLower(name), arg
+}
+
+func firstWord(s string) (word, rest string) {
+	end := strings.IndexFunc(s+" ", unicode.IsSpace)
+	return s[:end], strings.TrimSpace(s[end:])
 }
 
 // Literal is the input that says line, whatever it starts with.
@@ -93,39 +152,50 @@ func Literal(line string) string {
 	return line
 }
 
-func (s *seat) me(ctx context.Context, what string) error {
-	if what == "" {
+func (s *seat) me(ctx context.Context, m Message) error {
+	if m.Action = true; m.Text == "" {
 		return errors.New("say what you are doing: /me waves")
 	}
-	return s.say(ctx, record.Action, what)
+	_, err := s.say(ctx, m)
+	return err
 }
 
-func (s *seat) topic(ctx context.Context, topic string) error {
-	switch l := s.in.room.Topic(); {
+func (s *seat) msg(ctx context.Context, m Message) error {
+	if m.To, m.Text = firstWord(m.Text); m.Text == "" {
+		return errors.New("say to whom and what: /msg NICK TEXT")
+	}
+	_, err := s.say(ctx, m)
+	return err
+}
+
+func (s *seat) topic(ctx context.Context, id, topic string) (err error) {
+	switch l, topic := s.in.room.Topic(), text.Clean(topic); {
+	case len(topic) > text.MaxLine:
+		err = fmt.Errorf("not set: the topic has %d bytes, and the most is %d", len(topic), text.MaxLine)
 	case topic == "-":
-		return s.say(ctx, record.Topic, "")
+		_, err = s.write(ctx, id, draft{kind: record.Topic})
 	case topic != "":
-		return s.say(ctx, record.Topic, topic)
+		_, err = s.write(ctx, id, draft{kind: record.Topic, body: topic})
 	case l == nil || l.Text == "":
 		s.tell(Notice, "There is no topic. /topic TEXT sets one.")
 	default:
 		e := s.hub.newEntry(s.in.name, Topic, l.Text)
-		e.Who = s.in.names.of(l.Key, l.Nick)
-		s.push(item{e, true})
+		e.Who = s.in.people.name(record.Person{Key: l.Key, Nick: l.Nick})
+		s.push(item{Entry: e, past: true})
 	}
-	return nil
+	return err
 }
 
 func (s *seat) rename(nick string) error {
 	if err := text.CheckNick(nick); err != nil {
 		return err
 	}
-	was := s.nick
+	was, nick := s.nick, text.Nick(nick)
 	s.nick = nick
 	for _, o := range s.seats {
 		o.tell(Notice, fmt.Sprintf("You are now %s.", o.name()))
 		if nick != was {
-			o.in.announce(o, o.in.describeRename(room.Renamed{Person: room.Person{Key: o.author.Key(), Nick: nick}, Was: was}))
+			o.in.renamed(o, room.Renamed{Person: o.person(), Was: was})
 			o.in.introduce()
 		}
 	}
@@ -142,7 +212,7 @@ func (s *seat) who() {
 	s.tell(Notice, fmt.Sprintf("In %s:", c.name))
 	s.tell(Notice, fmt.Sprintf("  %s  %s (you)", s.author.Key().Fingerprint(), s.name()))
 	for _, p := range s.others() {
-		s.tell(Notice, fmt.Sprintf("  %s  %s", p.Key.Fingerprint(), c.names.of(p.Key, p.Nick)))
+		s.tell(Notice, fmt.Sprintf("  %s  %s", p.Key.Fingerprint(), c.people.name(p)))
 	}
 	for _, p := range c.room.Peers() {
 		if !p.Chats {
@@ -151,24 +221,17 @@ func (s *seat) who() {
 	}
 }
 
-func (s *seat) link() error {
-	if s.User != s.hub.host {
-		return errors.New("the Invite button shows the link")
+func (s *seat) rooms() {
+	for _, o := range s.seats {
+		s.tell(Notice, fmt.Sprintf("%s: %d here, and %s since you last wrote there.",
+			text.SpellRoom(o.in.name), len(o.others())+1, text.Count(o.unread, "new line")))
 	}
-	if len(s.hub.links) == 0 {
-		return errors.New("there is no page; start the chat with --web 0.0.0.0:8080 to serve phones")
-	}
-	for _, link := range s.hub.links[1:] {
-		s.tell(Notice, "On another network: "+link)
-	}
-	s.tell(Link, s.hub.links[0])
-	return nil
 }
 
 func (s *seat) help() {
 	for _, c := range Commands {
-		if c.Name != "/link" || s.User == s.hub.host {
-			s.tell(Notice, fmt.Sprintf("%-13s  %s", c.Name+" "+c.Args, c.Does))
+		if c.Visitor == "" || s.User == s.hub.host {
+			s.tell(Notice, fmt.Sprintf("%-17s  %s", c.Name+" "+c.Args, c.Does))
 		}
 	}
 }
@@ -176,7 +239,7 @@ func (s *seat) help() {
 func (s *seat) part(name string) (next string, err error) {
 	leaving := s
 	if name != "" {
-		leaving = s.seat(roomName(name))
+		leaving = s.seat(s.typedRoom(name))
 	}
 	switch {
 	case leaving == nil:

@@ -2,14 +2,9 @@ package hub
 
 import (
 	"bytes"
-	"context"
-	"fmt"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/clique-mesh/clique"
-	"github.com/clique-mesh/clique/apps/chat/internal/record"
 	"github.com/clique-mesh/clique/apps/chat/internal/room"
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
 )
@@ -20,6 +15,7 @@ import (
 // the next view, and its receipt knows nothing of those who were present at the
 // typing and then dropped out. The view in which our own copy comes back does.
 type delivery struct {
+	seat    *seat
 	entry   *Entry
 	data    []byte
 	present []room.Peer // at the typing
@@ -29,40 +25,21 @@ type delivery struct {
 	echoed, acknowledged, failed bool
 }
 
-// say signs, stores, shows and sends a line. It waits while too many are in flight.
-func (s *seat) say(ctx context.Context, kind record.Kind, body string) error {
+// deliver shows and sends a line that the user has just written.
+func (s *seat) deliver(e *Entry, data []byte) {
 	c := s.in
-	if body = text.Clean(body); len(body) > text.MaxLine {
-		return text.TooLong(len(body))
-	}
-	if kind != record.Topic && strings.TrimSpace(body) == "" {
-		return nil
-	}
-	s.hub.mu.Unlock()
-	err := c.outbox.reserve(ctx)
-	s.hub.mu.Lock()
-	if err != nil {
-		return err
-	}
-	if c.closed {
-		c.outbox.unreserve()
-		return fmt.Errorf("not sent: you have left %s", c.name)
-	}
-
-	line, data := c.room.Write(time.Now(), s.author, kind, s.nick, body)
-	c.save([]*record.Line{line})
-	d := &delivery{entry: c.entry(line), data: data, present: c.room.Peers()}
+	d := &delivery{seat: s, entry: e, data: data, present: c.room.Peers()}
 	d.company = len(d.present) > 0 || len(s.others()) > 0
-	d.entry.author, d.entry.Delivery = s.User, Sending
+	e.author, e.Delivery = s.User, Sending
 	c.pending = append(c.pending, d)
-	c.publish(d.entry)
+	c.transcript.add(e, c.hub.cfg.Limits.Lines)
+	c.publish(e)
 	c.outbox.postLine(data, func(missing []clique.Member, err error) {
 		c.hub.mu.Lock()
 		defer c.hub.mu.Unlock()
 		d.missing, d.acknowledged, d.failed = append(d.missing, missing...), true, err != nil
 		c.resolve(d)
 	})
-	return nil
 }
 
 // echoed takes our own copy of a message.
@@ -88,8 +65,12 @@ func (c *channel) resolve(d *delivery) {
 	c.pending = slices.DeleteFunc(c.pending, func(o *delivery) bool { return o == d })
 	e := d.entry
 	switch {
+	case e.Delivery == Arrived:
+		return
 	case !d.company:
 		e.Delivery = Unheard
+	case e.Kind == Private:
+		e.Delivery = Waiting
 	case d.failed:
 		e.Delivery, e.Lacking = Partial, "everybody"
 	case len(d.missing) > 0:
@@ -97,7 +78,9 @@ func (c *channel) resolve(d *delivery) {
 	default:
 		e.Delivery = Delivered
 	}
-	e.author.push(item{Entry: e})
+	if it, ok := d.seat.view(e, false); ok {
+		d.seat.push(it)
+	}
 }
 
 // lacking names the people behind the members that did not confirm a line.
@@ -110,7 +93,7 @@ func (c *channel) lacking(d *delivery) string {
 			continue
 		}
 		for _, p := range d.present[i].People {
-			names = append(names, c.names.of(p.Key, p.Nick).String())
+			names = append(names, c.people.name(p).String())
 		}
 	}
 	return text.List(names)

@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/apps/chat/internal/record"
-	"github.com/clique-mesh/clique/apps/chat/internal/text"
 )
 
 // A Kind says what an entry is.
@@ -15,7 +14,8 @@ const (
 	Say     Kind = "say"
 	Action  Kind = "action"
 	Topic   Kind = "topic"
-	Notice  Kind = "notice" // ours: it quotes nobody
+	Private Kind = "private" // between the reader and one other
+	Notice  Kind = "notice"  // ours: it quotes nobody
 	Problem Kind = "problem"
 	Link    Kind = "link"   // Text is the address of the web page
 	Opened  Kind = "opened" // the user has entered Room; its transcript starts here
@@ -24,12 +24,15 @@ const (
 // A Delivery says who got one of the reader's own lines.
 type Delivery string
 
-// The states of delivery. Sending changes once, to one of the others.
+// The states of delivery. Sending changes once, to one of the next three.
+// A private line goes on to Waiting or Unheard, and at last to Arrived.
 const (
 	Sending   Delivery = "sending"
 	Delivered Delivery = "delivered" // to all who were present
 	Partial   Delivery = "partial"   // some of them went away before they confirmed it
 	Unheard   Delivery = "unheard"   // nobody else was present
+	Waiting   Delivery = "waiting"   // the room carries it for its addressee
+	Arrived   Delivery = "arrived"   // its addressee has signed for it
 )
 
 // Unsigned is the tag of what another program, such as clique pipe, sent into the room.
@@ -45,7 +48,7 @@ func (n Name) String() string { return n.Nick + "#" + n.Tag }
 
 // An Entry is one item of a transcript. All its text is safe to show.
 //
-// Within a room IDs grow, so one that does not is an earlier entry again, with its final Delivery.
+// Within a room IDs grow, so one that does not is an earlier entry again, with a later Delivery.
 type Entry struct {
 	ID       uint64    `json:"id"`
 	Room     string    `json:"room"`
@@ -60,12 +63,34 @@ type Entry struct {
 	Delivery Delivery  `json:"delivery,omitempty"`
 	Lacking  string    `json:"lacking,omitempty"` // who did not confirm a Partial line
 
-	key    record.Key
-	author *User // if written here, in this run
+	Ref   string `json:"ref,omitempty"` // names the line at every member and for ever; unsigned ones have none
+	To    Name   `json:"to,omitzero"`   // of a Private entry
+	Quote *Quote `json:"quote,omitempty"`
+	File  *File  `json:"file,omitempty"`  // announced by an Action
+	Found bool   `json:"found,omitempty"` // a Past entry that /search shows again
+
+	id     record.ID
+	key    record.Key   // of its author, or of whom a notice is about
+	sealed *record.Line // of a Private entry
+	author *User        // if written here, in this run
 }
 
 // Spoken reports whether somebody said the entry.
 func (e *Entry) Spoken() bool { return e.Who != Name{} }
+
+// Open reports whether the entry's Delivery may yet change.
+func (e *Entry) Open() bool {
+	return e.Delivery == Sending || e.Kind == Private && e.Delivery != "" && e.Delivery != Arrived
+}
+
+// A Quote is the start of the line that an entry replies to.
+type Quote struct {
+	Ref  string `json:"ref"`
+	Who  Name   `json:"who"`
+	Text string `json:"text"`
+
+	key record.Key
+}
 
 // An Update is what a face needs to bring itself up to date.
 type Update struct {
@@ -87,28 +112,6 @@ type RoomState struct {
 	Others   []Name `json:"others"`
 	Looking  bool   `json:"looking"`  // for others, just after entering
 	Fetching bool   `json:"fetching"` // missed lines
-}
 
-// names gives each key in a room a tag of its own. Anybody can search for a key
-// whose fingerprint starts like another's, so the later of two gets more of it.
-type names struct {
-	tags  map[record.Key]string
-	taken map[string]bool
-}
-
-func (n *names) of(key record.Key, nick string) Name {
-	const short, most = 4, 2 * record.Keep
-	tag, ok := n.tags[key]
-	if !ok {
-		tag = key.Fingerprint()
-		if len(n.tags) < most {
-			size := short
-			for size < len(tag) && n.taken[tag[:size]] {
-				size = min(size+short, len(tag))
-			}
-			tag = tag[:size]
-			n.tags[key], n.taken[tag] = tag, true
-		}
-	}
-	return Name{text.Nick(nick), tag}
+	Saving []Progress `json:"-"` // the files of /save
 }

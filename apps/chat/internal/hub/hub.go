@@ -1,11 +1,13 @@
 // Package hub is the running chat that every face shows: it joins the groups,
-// drives package room, stores history, and serves any number of local users.
+// drives packages room and share, stores history, and serves any number of local users.
 //
 // A face calls [User.Input] with what was typed and [User.Read] for what to
-// show. One mutex guards everything, and is never held across a wait on the network.
+// show. One mutex guards all but the transfers of files, and is never held
+// across a wait on the network.
 package hub
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"crypto/hmac"
@@ -18,7 +20,8 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique"
-	"github.com/clique-mesh/clique/apps/chat/internal/record"
+	"github.com/clique-mesh/clique/apps/chat/internal/limits"
+	"github.com/clique-mesh/clique/apps/chat/internal/shelf"
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
 )
@@ -39,6 +42,10 @@ type Config struct {
 	Store *store.Store
 	// Nick is the host's nickname. If empty it is the remembered one, or else DefaultNick.
 	Nick, DefaultNick string
+	// Similar, if set, looks for rooms nearby that somebody who is alone in room may have meant.
+	Similar func(ctx context.Context, room string) []clique.Room
+	// Limits are limits.Default if they are zero.
+	Limits limits.Limits
 }
 
 // A Hub is the chat of one process.
@@ -50,18 +57,35 @@ type Hub struct {
 	log      logQueue
 	done     chan struct{} // closed by Close
 
-	mu       sync.Mutex
-	channels map[string]*channel
-	lastID   uint64
-	links    []string
-	early    []string // problems from before the host had a room to show them in
-	closed   bool
+	shelf       *shelf.Shelf
+	invitations *store.Table[Invitation]
+	ignorings   *store.Table[ignoring]
+	saves       *store.Table[save]
+
+	mu        sync.Mutex
+	channels  map[string]*channel
+	lastID    uint64
+	bases     []string  // of the page's links
+	pageRooms []Invited // what the link opens that /link shows
+	early     []string  // problems from before the host had a room to show them in
+	closed    bool
 }
 
 // New makes a hub whose host is in no room yet. Trouble with the store does
 // not stop a chat: the host is told on entering a room.
 func New(cfg Config) *Hub {
-	h := &Hub{cfg: cfg, channels: make(map[string]*channel), log: make(logQueue, 64), done: make(chan struct{})}
+	cfg.Limits = cmp.Or(cfg.Limits, limits.Default)
+	files := shelf.InMemory(cfg.Limits.MemoryQuota)
+	if cfg.Store != nil {
+		cfg.Store = cfg.Store.Within(cfg.Limits)
+		files = shelf.OnDisk(cfg.Store.FilesDir(), cfg.Limits.DiskQuota)
+	}
+	h := &Hub{
+		cfg: cfg, channels: make(map[string]*channel), log: make(logQueue, 64), done: make(chan struct{}), shelf: files,
+		invitations: store.NewTable[Invitation](cfg.Store, "links"),
+		ignorings:   store.NewTable[ignoring](cfg.Store, "ignored"),
+		saves:       store.NewTable[save](cfg.Store, "saves"),
+	}
 	var key ed25519.PrivateKey
 	nick := cfg.Nick
 	if cfg.Store != nil {
@@ -83,7 +107,7 @@ func New(cfg Config) *Hub {
 	if nick == "" {
 		nick = cfg.DefaultNick
 	}
-	h.host = h.newUser(key, text.Nick(nick), record.Keep)
+	h.host = h.newUser(key, nick, cfg.Limits.Lines)
 	h.running.Go(h.showLog)
 	return h
 }
@@ -113,6 +137,9 @@ func (h *Hub) showLog() {
 // Host is the user who started the program.
 func (h *Hub) Host() *User { return h.host }
 
+// Store is where a face may keep a table of its own. It is nil if nothing is stored.
+func (h *Hub) Store() *store.Store { return h.cfg.Store }
+
 // Visitor makes a user who is in no room yet. Its key derives from the host's
 // and from secret, so the same browser is the same person on its next visit.
 func (h *Hub) Visitor(secret, nick string) (*User, error) {
@@ -122,16 +149,6 @@ func (h *Hub) Visitor(secret, nick string) (*User, error) {
 	mac := hmac.New(sha256.New, h.host.key.Seed())
 	mac.Write([]byte("clique chat 1 visitor " + secret))
 	return h.newUser(ed25519.NewKeyFromSeed(mac.Sum(nil)), nick, visitorBacklog), nil
-}
-
-// SetLinks tells the host where the web page is, now and on /link.
-func (h *Hub) SetLinks(links []string) {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.links = links
-	if len(h.host.seats) > 0 {
-		_ = h.host.seats[0].link()
-	}
 }
 
 // Report shows the host a problem that belongs to no room.
@@ -144,6 +161,13 @@ func (h *Hub) Report(problem string) {
 	} else if len(h.early) < most {
 		h.early = append(h.early, problem)
 	}
+}
+
+// Closed reports whether Close has been called.
+func (h *Hub) Closed() bool {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.closed
 }
 
 // Close sends what has been said, and leaves every room.
@@ -162,7 +186,11 @@ func (h *Hub) Close() {
 	h.running.Wait()
 }
 
-func (h *Hub) newEntry(room string, kind Kind, body string) *Entry {
+func (h *Hub) nextID() uint64 {
 	h.lastID++
-	return &Entry{ID: h.lastID, Room: room, Kind: kind, Time: time.Now(), Text: text.Clean(body)}
+	return h.lastID
+}
+
+func (h *Hub) newEntry(room string, kind Kind, body string) *Entry {
+	return &Entry{ID: h.nextID(), Room: room, Kind: kind, Time: time.Now(), Text: text.Clean(body)}
 }

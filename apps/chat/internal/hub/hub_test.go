@@ -75,7 +75,7 @@ func TestConversation(t *testing.T) {
 func TestRefusedInput(t *testing.T) {
 	withPair(t, func(t *testing.T, _ *cliquetest.Network, ann, bob *chattest.Host) {
 		for line, want := range map[string]string{
-			strings.Repeat("é", 1001): "2002 bytes", "/nick a b": "without spaces", "/dance": "no command /dance",
+			strings.Repeat("é", 50_001): "100002 bytes", "/nick": "blank", "/dance": "no command /dance",
 			"/part": "only room", "/part x": "not in x", "/join": "name a room", "/join a\x1bb": "not a room's name",
 			"/me": "/me waves", "/link": "--web",
 		} {

@@ -6,12 +6,14 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/room"
 )
 
 const (
-	maxInFlight = 256  // own lines whose fate is not known yet; the next one waits
+	maxInFlight = 256  // own lines whose fate is not known yet; the next one waits. The longest text fits.
 	maxControl  = 4096 // other packets that wait to be sent
 
 	backlogPause = 20 * time.Millisecond
@@ -23,7 +25,7 @@ const (
 type outbox struct {
 	group    *clique.Group
 	queue    chan parcel
-	inFlight chan struct{} // holds a token for each line, which keeps room for it in queue
+	inFlight *semaphore.Weighted // a unit for each line, which keeps room for it in queue
 	ctx      context.Context
 	abort    context.CancelFunc
 	timeout  *time.Timer // set by close
@@ -31,11 +33,12 @@ type outbox struct {
 
 type parcel struct {
 	room.Packet
-	done func(missing []clique.Member, err error) // nil for control packets
+	line bool
+	done func(missing []clique.Member, err error) // may be nil
 }
 
 func newOutbox(g *clique.Group) *outbox {
-	o := &outbox{group: g, queue: make(chan parcel, maxInFlight+maxControl), inFlight: make(chan struct{}, maxInFlight)}
+	o := &outbox{group: g, queue: make(chan parcel, maxInFlight+maxControl), inFlight: semaphore.NewWeighted(maxInFlight)}
 	o.ctx, o.abort = context.WithCancel(context.Background())
 	return o
 }
@@ -49,21 +52,14 @@ func (o *outbox) post(p room.Packet) bool {
 	return true
 }
 
-// reserve waits for room for one line. postLine or unreserve must follow.
-func (o *outbox) reserve(ctx context.Context) error {
-	select {
-	case o.inFlight <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
+// reserve waits for room for n lines. postLine or unreserve must follow for each.
+func (o *outbox) reserve(ctx context.Context, n int) error { return o.inFlight.Acquire(ctx, int64(n)) }
 
-func (o *outbox) unreserve() { <-o.inFlight }
+func (o *outbox) unreserve(n int) { o.inFlight.Release(int64(n)) }
 
-// postLine queues a line. done gets what its receipt says.
+// postLine queues a line. done, if set, gets what its receipt says.
 func (o *outbox) postLine(data []byte, done func([]clique.Member, error)) {
-	o.queue <- parcel{room.Packet{Data: data}, done}
+	o.queue <- parcel{room.Packet{Data: data}, true, done}
 }
 
 // close gives what is queued a little time to go out.
@@ -76,12 +72,15 @@ func (o *outbox) close() {
 func (o *outbox) run() {
 	var waiting sync.WaitGroup
 	for p := range o.queue {
-		receipt, err := o.send(p.Packet)
+		receipt, err := send(o.ctx, o.group, p.Data, clique.Options{Stream: room.Stream, To: p.To})
 		if p.done == nil {
+			if p.line {
+				o.unreserve(1)
+			}
 			continue // only a departure fails these, and the room learns of that from a view
 		}
 		waiting.Go(func() {
-			defer o.unreserve()
+			defer o.unreserve(1)
 			var missing []clique.Member
 			if err == nil {
 				missing, err = receipt.Wait(o.ctx)
@@ -96,16 +95,16 @@ func (o *outbox) run() {
 	o.abort()
 }
 
-func (o *outbox) send(p room.Packet) (clique.Receipt, error) {
+func send(ctx context.Context, g *clique.Group, data []byte, opt clique.Options) (clique.Receipt, error) {
 	for {
-		receipt, err := o.group.SendWith(o.ctx, p.Data, clique.Options{Stream: room.Stream, To: p.To})
+		receipt, err := g.SendWith(ctx, data, opt)
 		if !errors.Is(err, clique.ErrBacklog) {
 			return receipt, err
 		}
 		select { // the receiving goroutine is behind, and will catch up
 		case <-time.After(backlogPause):
-		case <-o.ctx.Done():
-			return receipt, o.ctx.Err()
+		case <-ctx.Done():
+			return receipt, ctx.Err()
 		}
 	}
 }

@@ -1,24 +1,14 @@
 package hub
 
 import (
-	"context"
 	"crypto/ed25519"
-	"crypto/rand"
-	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
-	"golang.org/x/text/unicode/norm"
-
-	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/record"
 	"github.com/clique-mesh/clique/apps/chat/internal/room"
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
 )
-
-// maxFeed is how many entries a face may fall behind before it loses some.
-const maxFeed = 3 * record.Keep
 
 // A User is one person at this hub. Its methods are safe from any goroutine.
 type User struct {
@@ -27,55 +17,91 @@ type User struct {
 	backlog int
 
 	// Guarded by hub.mu.
-	nick     string
-	away     bool
-	seats    []*seat
-	feed     []item
-	dropped  uint64 // items before feed[0]
-	changed  chan struct{}
-	revision uint64
+	nick        string
+	away        bool
+	invited     map[Invited]bool // nil if any room may be entered
+	ignored     map[record.Key]bool
+	seats       []*seat
+	unsaved     int // files that /save has failed on
+	feed        []item
+	dropped     uint64 // items before feed[0]
+	confirmedTo uint64 // the cursor up to which no receipt is owed
+	changed     chan struct{}
+	revision    uint64
 }
 
 // An item is an entry in one user's feed. The entry itself is shared.
 type item struct {
 	*Entry
-	past bool
+	past, missed bool
+	opened       *opened // of a private entry
+	owed         *seat   // which is to write its receipt
+}
+
+func (it item) text() string {
+	if it.opened != nil {
+		return it.opened.text
+	}
+	return it.Text
 }
 
 // A seat is a user in a room.
 type seat struct {
 	*User
-	in     *channel
-	author *record.Author
+	in      *channel
+	author  *record.Author
+	awaited []item // own private lines that have not arrived
+	saving  []*download
+	unread  int // lines since the user last said something here
 }
 
 func (h *Hub) newUser(key ed25519.PrivateKey, nick string, backlog int) *User {
-	return &User{hub: h, key: key, nick: nick, backlog: backlog}
+	u := &User{hub: h, key: key, nick: text.Nick(nick), backlog: backlog}
+	u.loadIgnored()
+	return u
+}
+
+func (u *User) public() record.Key { return record.Key(u.key[ed25519.SeedSize:]) }
+
+// wrote reports whether e is the user's own: of this run, of an earlier one, or from another chat on the account.
+func (u *User) wrote(e *Entry) bool {
+	// Two chats on one account may go by two nicknames, and then talk as two people.
+	return e.author == u || e.key == u.public() &&
+		(e.Who.Nick == u.nick || e.Kind == Private && e.sealed.Addressee() != e.key)
 }
 
 // Read returns the entries from cursor on, which is 0 at first, and the state of the user's rooms.
+// The senders of private entries learn that they have arrived.
 func (u *User) Read(cursor uint64) Update {
 	u.hub.mu.Lock()
 	defer u.hub.mu.Unlock()
-	if u.changed == nil {
-		u.changed = make(chan struct{})
+	if end := u.end(); cursor < end {
+		u.confirm(end)
 	}
-	up := Update{Next: u.dropped + uint64(len(u.feed)), Rooms: []RoomState{}, Revision: u.revision, Changed: u.changed}
+	return u.update(cursor)
+}
+
+// Peek is Read for a face that may lose what it has read. Only the entries before cursor count as arrived.
+func (u *User) Peek(cursor uint64) Update {
+	u.hub.mu.Lock()
+	defer u.hub.mu.Unlock()
+	if cursor <= u.end() {
+		u.confirm(cursor)
+	}
+	return u.update(cursor)
+}
+
+func (u *User) end() uint64 { return u.dropped + uint64(len(u.feed)) }
+
+func (u *User) update(cursor uint64) Update {
+	up := Update{Next: u.end(), Rooms: []RoomState{}, Revision: u.revision, Changed: u.watch()}
 	if cursor < u.dropped {
 		up.Skipped, cursor = u.dropped-cursor, u.dropped
 	}
 	items := u.feed[min(cursor, up.Next)-u.dropped:]
 	up.Entries = make([]Entry, len(items))
-	key := record.Key(u.key[ed25519.SeedSize:])
 	for i, it := range items {
-		e := *it.Entry
-		e.Past, e.Missed = it.past, e.Missed && !it.past
-		e.Mine = e.author == u || e.key == key && e.Past && e.Who.Nick == u.nick
-		e.Mention = e.Spoken() && !e.Mine && text.Mentions(e.Text, u.nick)
-		if e.author != u {
-			e.Delivery, e.Lacking = "", ""
-		}
-		up.Entries[i] = e
+		up.Entries[i] = u.entry(it)
 	}
 	for _, s := range u.seats {
 		up.Rooms = append(up.Rooms, s.state())
@@ -83,13 +109,39 @@ func (u *User) Read(cursor uint64) Update {
 	return up
 }
 
+func (u *User) entry(it item) Entry {
+	e := *it.Entry
+	if o := it.opened; o != nil {
+		e.To, e.Text, e.Quote = o.to, o.text, o.quote
+	}
+	if e.Quote != nil && u.ignored[e.Quote.key] {
+		e.Quote = &Quote{Ref: e.Quote.Ref, Who: e.Quote.Who, Text: "…"}
+	}
+	e.Past, e.Missed = it.past, it.missed || e.Missed && !it.past
+	e.Mine = e.Spoken() && u.wrote(it.Entry)
+	answered := e.Quote != nil && e.Quote.key == u.public()
+	e.Mention = e.Spoken() && !e.Mine && (e.Kind == Private || answered || text.Mentions(e.Text, u.nick))
+	if e.author != u && (!e.Mine || e.Kind != Private) {
+		e.Delivery, e.Lacking = "", ""
+	}
+	return e
+}
+
+// push drops the oldest items when a face has fallen far behind.
 func (u *User) push(it item) {
-	if len(u.feed) == maxFeed {
-		const n = maxFeed / 4
-		u.feed, u.dropped = slices.Delete(u.feed, 0, n), u.dropped+n
+	if most := 3 * u.hub.cfg.Limits.Lines; len(u.feed) >= most {
+		u.feed, u.dropped = slices.Delete(u.feed, 0, most/4), u.dropped+uint64(most/4)
 	}
 	u.feed = append(u.feed, it)
 	u.wake()
+}
+
+// watch returns a channel that the next wake closes.
+func (u *User) watch() <-chan struct{} {
+	if u.changed == nil {
+		u.changed = make(chan struct{})
+	}
+	return u.changed
 }
 
 func (u *User) wake() {
@@ -109,56 +161,11 @@ func (u *User) seat(name string) *seat {
 	return nil
 }
 
-// roomName drops the # that people put before a room out of habit.
-func roomName(typed string) string { return norm.NFC.String(strings.TrimPrefix(typed, "#")) }
-
-// Join enters a room, unless the user is in it, and returns its proper name.
-func (u *User) Join(ctx context.Context, name string) (string, error) {
-	name = roomName(name)
-	if name == "" || text.Clean(name) != name {
-		return "", fmt.Errorf("%w: %q is not a room's name", clique.ErrConfig, name)
+func (u *User) seated(name string) (*seat, error) {
+	if s := u.seat(name); s != nil {
+		return s, nil
 	}
-	h := u.hub
-	h.entering.Lock()
-	defer h.entering.Unlock()
-	h.mu.Lock()
-	defer h.mu.Unlock()
-
-	c := h.channels[name]
-	switch {
-	case h.closed:
-		return "", ErrQuit
-	case u.seat(name) != nil:
-		return name, nil
-	case c == nil && len(h.channels) == maxRooms:
-		return "", fmt.Errorf("%d rooms are open, which is the most; /part one first", maxRooms)
-	case c != nil && len(c.seats) == room.MaxPeople:
-		return "", errors.New("the room has as many people as this host can serve")
-	}
-	var problems []string
-	if c == nil {
-		h.mu.Unlock()
-		opened, report, err := h.open(ctx, name)
-		h.mu.Lock()
-		if err != nil {
-			return "", err
-		}
-		c, problems = opened, report
-		c.start()
-	}
-	s := &seat{User: u, in: c}
-	var run [8]byte
-	_, _ = rand.Read(run[:]) // never fails
-	s.author = record.NewAuthor(u.key, c.scope, run)
-	u.seats = append(u.seats, s)
-	c.seat(s)
-	if u == h.host {
-		problems, h.early = append(h.early, problems...), nil
-	}
-	for _, p := range problems {
-		h.tellHost(name, p)
-	}
-	return name, nil
+	return nil, fmt.Errorf("you are not in %s", text.Clean(name))
 }
 
 // tellHost shows the host a problem, in the named room if the host is there.
@@ -207,45 +214,12 @@ func (u *User) Leave() {
 	}
 }
 
-// Settle waits until each of the user's rooms has looked for others and caught up with them.
-func (u *User) Settle(ctx context.Context) error {
-	for {
-		changed := u.Read(^uint64(0)).Changed
-		u.hub.mu.Lock()
-		busy := slices.ContainsFunc(u.seats, func(s *seat) bool { return s.in.looking || !s.in.room.Settled() })
-		u.hub.mu.Unlock()
-		if !busy {
-			return nil
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-	}
-}
+func (s *seat) person() record.Person { return record.Person{Key: s.author.Key(), Nick: s.nick} }
 
-func (s *seat) name() Name { return s.in.names.of(s.author.Key(), s.nick) }
+func (s *seat) name() Name { return s.in.people.name(s.person()) }
 
 func (s *seat) tell(kind Kind, body string) {
 	s.push(item{Entry: s.hub.newEntry(s.in.name, kind, body)})
-}
-
-// others lists who else is present, by nickname.
-func (s *seat) others() []room.Person {
-	people := []room.Person{}
-	for _, o := range s.in.seats {
-		if o != s && !o.away {
-			people = append(people, room.Person{Key: o.author.Key(), Nick: o.nick})
-		}
-	}
-	for _, p := range s.in.room.Peers() {
-		people = append(people, p.People...)
-	}
-	slices.SortStableFunc(people, func(a, b room.Person) int {
-		return strings.Compare(strings.ToLower(a.Nick), strings.ToLower(b.Nick))
-	})
-	return people
 }
 
 func (s *seat) state() RoomState {
@@ -258,7 +232,12 @@ func (s *seat) state() RoomState {
 		st.Topic = text.Clean(topic.Text)
 	}
 	for _, p := range s.others() {
-		st.Others = append(st.Others, c.names.of(p.Key, p.Nick))
+		st.Others = append(st.Others, c.people.name(p))
+	}
+	for _, d := range s.saving {
+		if d.progress.Name != "" {
+			st.Saving = append(st.Saving, d.progress)
+		}
 	}
 	return st
 }

@@ -15,7 +15,7 @@ import (
 )
 
 // maxInput leaves room for a command before the longest text.
-const maxInput = 2 * text.MaxLine
+const maxInput = text.MaxText + text.MaxLine
 
 type inputLine struct {
 	number         int

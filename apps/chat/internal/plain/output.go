@@ -12,24 +12,33 @@ import (
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
 )
 
-// deliveryWait is how long output waits to print one of our lines together with its fate.
-const deliveryWait = time.Second
+const (
+	deliveryWait = time.Second     // for which output waits to print one of our lines together with its fate
+	progressGap  = 2 * time.Second // between reports on one file
+)
 
 type printer struct {
 	out     *bufio.Writer
 	err     io.Writer
 	backlog int
+	bell    bool
 
-	queue []hub.Entry       // read, and not printed yet
-	last  map[string]uint64 // the greatest ID read, by room
-	open  map[uint64]bool   // our lines that were read as still being sent
-	named bool              // lines name their room, once there has been more than one
+	queue []hub.Entry             // read, and not printed yet
+	last  map[string]uint64       // the greatest ID read, by room
+	open  map[uint64]hub.Delivery // our lines that were read as still being sent, or waiting for their addressee
+	saves map[string]report       // the last on each file that is being saved
+	named bool                    // lines name their room, once there has been more than one
+}
+
+type report struct {
+	at      time.Time
+	percent int
 }
 
 func newPrinter(cfg Config) *printer {
 	return &printer{
-		out: bufio.NewWriter(cfg.Out), err: cfg.Err, backlog: cfg.Backlog,
-		last: make(map[string]uint64), open: make(map[uint64]bool),
+		out: bufio.NewWriter(cfg.Out), err: cfg.Err, backlog: cfg.Backlog, bell: cfg.Bell,
+		last: make(map[string]uint64), open: make(map[uint64]hub.Delivery),
 	}
 }
 
@@ -42,7 +51,7 @@ func (p *printer) follow(u *hub.User, closed <-chan struct{}) error {
 		var due <-chan time.Time
 		for len(p.queue) > 0 {
 			e := p.queue[0]
-			if wait := deliveryWait - time.Since(e.Time); e.Delivery == hub.Sending && wait > 0 && !final {
+			if wait := deliveryWait - time.Since(e.Time); e.Open() && e.Delivery != hub.Unheard && wait > 0 && !final {
 				due = time.After(wait)
 				break
 			}
@@ -74,14 +83,38 @@ func (p *printer) take(up hub.Update) {
 		case e.ID > p.last[e.Room]:
 			p.last[e.Room] = e.ID
 			p.queue = append(p.queue, e)
-			if e.Delivery == hub.Sending {
-				p.open[e.ID] = true
+			if e.Open() {
+				p.open[e.ID] = e.Delivery
 			}
-		case p.open[e.ID]:
-			delete(p.open, e.ID)
+		case p.open[e.ID] != "" && p.open[e.ID] != e.Delivery:
+			if p.open[e.ID] = e.Delivery; !e.Open() {
+				delete(p.open, e.ID)
+			}
 			p.resolve(e)
 		}
 	}
+	p.progress(up.Rooms)
+}
+
+func (p *printer) progress(rooms []hub.RoomState) {
+	saves := make(map[string]report)
+	for _, room := range rooms {
+		for _, file := range room.Saving {
+			last, known := p.saves[file.Name]
+			now := report{time.Now(), file.Percent()}
+			if known && now.percent > last.percent && now.at.Sub(last.at) >= progressGap {
+				p.notice(room.Name, fmt.Sprintf("%s: %d%% of %s.", file.Name, now.percent, text.Size(file.Size)))
+			} else if known {
+				now = last
+			}
+			saves[file.Name] = now
+		}
+	}
+	p.saves = saves
+}
+
+func (p *printer) notice(room, notice string) {
+	p.queue = append(p.queue, hub.Entry{Room: room, Kind: hub.Notice, Time: time.Now(), Text: notice})
 }
 
 // tooEarly reports whether the first entry is an earlier line with a whole backlog of others after it.
@@ -96,12 +129,16 @@ func (p *printer) resolve(e hub.Entry) {
 		p.queue[i] = e
 		return
 	}
-	notice := fmt.Sprintf("Your line “%.40s”: %s.", e.Text, fate(e))
-	p.queue = append(p.queue, hub.Entry{Room: e.Room, Kind: hub.Notice, Time: time.Now(), Text: notice})
+	e.Past = false
+	p.notice(e.Room, fmt.Sprintf("Your line “%.40s”: %s.", e.Text, fate(e)))
 }
 
 func fate(e hub.Entry) string {
 	switch {
+	case e.Found:
+		return "found"
+	case e.Past && e.Delivery != "":
+		return "earlier, " + string(e.Delivery)
 	case e.Past:
 		return "earlier"
 	case e.Missed:
@@ -140,7 +177,12 @@ func (p *printer) print(e hub.Entry) {
 	if mark := fate(e); mark != "" {
 		fmt.Fprintf(p.out, "(%s) ", mark)
 	}
+	if e.Quote != nil {
+		e.Text = fmt.Sprintf("[%s: %s] %s", e.Quote.Who, e.Quote.Text, e.Text)
+	}
 	switch e.Kind {
+	case hub.Private:
+		fmt.Fprintf(p.out, "(private to %s) <%s> %s\n", e.To, e.Who, e.Text)
 	case hub.Say:
 		fmt.Fprintf(p.out, "<%s> %s\n", e.Who, e.Text)
 	case hub.Action:
@@ -149,5 +191,8 @@ func (p *printer) print(e hub.Entry) {
 		fmt.Fprintf(p.out, "-- %s set the topic: %s\n", e.Who, cmp.Or(e.Text, "-"))
 	default:
 		fmt.Fprintf(p.out, "-- %s\n", e.Text)
+	}
+	if p.bell && e.Mention && !e.Past {
+		fmt.Fprint(p.out, "\a")
 	}
 }

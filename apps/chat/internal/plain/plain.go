@@ -22,11 +22,13 @@ type Config struct {
 	Out, Err io.Writer // the conversation; problems and links
 	Room     string    // where input goes at first
 	Backlog  int       // how many earlier lines to print on entering a room; 0 for all
+	Bell     bool      // ring at a mention
 	Stay     bool      // go on after the end of In
 }
 
 // Run shows the host's chat until ctx ends, the input does, or the user quits.
-// It closes the hub, to tell the fate of the last lines. Refused input is an error at the end.
+// It closes the hub, to tell the fate of the last lines. Refused input, and
+// a file that could not be saved, are errors at the end.
 func Run(ctx context.Context, h *hub.Hub, cfg Config) error {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
@@ -70,10 +72,14 @@ func converse(ctx context.Context, u *hub.User, cfg Config) error {
 	if cfg.Stay {
 		<-ctx.Done()
 	}
-	if refused > 0 && ctx.Err() == nil {
-		return fmt.Errorf("refused %s of input", text.Count(refused, "line"))
+	unfinished := u.Finish(ctx)
+	switch {
+	case ctx.Err() != nil:
+		return nil
+	case refused > 0:
+		return errors.Join(fmt.Errorf("refused %s of input", text.Count(refused, "line")), unfinished)
 	}
-	return nil
+	return unfinished
 }
 
 // settle holds input back, so that `echo hi | clique chat` reaches those who are there.

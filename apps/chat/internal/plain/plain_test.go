@@ -43,7 +43,7 @@ func TestAScriptReachesThoseWhoAreThere(t *testing.T) {
 		ann := chattest.Start(t, net, "ann", hub.Config{})
 		err := Run(t.Context(), ann.Hub, Config{In: strings.NewReader(in), Out: &out, Err: &errs, Room: chattest.Room})
 		if err == nil || errs.String() != "clique: line 1 is not UTF-8; such bytes are sent as �\n"+
-			"clique: line 2: not sent: the line has 1048576 bytes, and the most is 2000\n" {
+			"clique: line 2: not sent: the line has 1048576 bytes, and the most is 100000\n" {
 			t.Errorf("Run gives %v, and reports %q", err, &errs)
 		}
 		const want = `-- You are in lobby as ann. /help lists the commands.

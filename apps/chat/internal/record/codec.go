@@ -39,6 +39,12 @@ func (r *Reader) fill(dst []byte) {
 	r.rest = r.rest[copy(dst, r.rest):]
 }
 
+// Rest reads all that is left.
+func (r *Reader) Rest() (rest []byte) {
+	rest, r.rest = r.rest, nil
+	return rest
+}
+
 // Byte reads one byte.
 func (r *Reader) Byte() byte {
 	var b [1]byte

@@ -1,5 +1,6 @@
 // Package record defines what the chat signs, sends and stores: lines, badges
-// and sets of line ids, each with its encoding. It is pure.
+// and sets of line ids, each with its encoding. It is pure, but for the
+// randomness that encryption draws.
 package record
 
 import (
@@ -41,6 +42,10 @@ const (
 	Say Kind = iota + 1
 	Action
 	Topic
+	Private   // see [Author.Seal]
+	Receipt   // a [Set] of Private lines that have reached its author
+	ReplyNote // a [Note]
+	FileNote  // a [Note]
 )
 
 // A Line is one signed utterance. Its Nick and Text are as sent, and not safe to show.
@@ -100,11 +105,26 @@ func (r *Reader) Line() *Line {
 	return l
 }
 
-// A Badge proves that the holder of a key is present through one member of a group.
-type Badge struct {
+// A Person is a key under a nickname. The Nick is as sent, and not safe to show.
+type Person struct {
 	Key  Key
 	Nick string
-	Sig  [ed25519.SignatureSize]byte
+}
+
+// Append appends the person's encoding.
+func (p Person) Append(b []byte) []byte { return AppendString(append(b, p.Key[:]...), p.Nick) }
+
+// Person reads a person.
+func (r *Reader) Person() (p Person) {
+	r.fill(p.Key[:])
+	p.Nick = r.Text(maxNickBytes)
+	return p
+}
+
+// A Badge proves that the holder of a key is present through one member of a group.
+type Badge struct {
+	Person
+	Sig [ed25519.SignatureSize]byte
 }
 
 // Verify reports whether the badge was made for this room and member.
@@ -118,13 +138,12 @@ func (b Badge) signed(scope, member string) []byte {
 
 // Append appends the badge's encoding.
 func (b Badge) Append(dst []byte) []byte {
-	return append(AppendString(append(dst, b.Key[:]...), b.Nick), b.Sig[:]...)
+	return append(b.Person.Append(dst), b.Sig[:]...)
 }
 
 // Badge reads a badge, without verifying it.
 func (r *Reader) Badge() (b Badge) {
-	r.fill(b.Key[:])
-	b.Nick = r.Text(maxNickBytes)
+	b.Person = r.Person()
 	r.fill(b.Sig[:])
 	return b
 }
@@ -165,7 +184,7 @@ func (a *Author) Write(now time.Time, after uint64, kind Kind, nick, body string
 
 // Badge signs the author's presence at member.
 func (a *Author) Badge(member, nick string) Badge {
-	b := Badge{Key: a.Key(), Nick: nick}
+	b := Badge{Person: Person{a.Key(), nick}}
 	copy(b.Sig[:], ed25519.Sign(a.secret, b.signed(a.scope, member)))
 	return b
 }

@@ -17,6 +17,16 @@ type ID struct {
 	Seq  uint64
 }
 
+// Append appends the id's encoding.
+func (id ID) Append(b []byte) []byte { return binary.AppendUvarint(append(b, id.Feed[:]...), id.Seq) }
+
+// ID reads the name of a line.
+func (r *Reader) ID() (id ID) {
+	r.fill(id.Feed[:])
+	id.Seq = r.Number(maxSeq - 1)
+	return id
+}
+
 // A span is the sequence numbers from lo up to, and without, hi.
 type span struct{ lo, hi uint64 }
 
@@ -40,6 +50,18 @@ func (s *Set) Spans() int { return s.spans }
 
 // Empty reports whether the set has no ids.
 func (s *Set) Empty() bool { return s.spans == 0 }
+
+// Count returns how many ids the set has, and how many its feeds must have
+// had, since each counts from 0 without a gap.
+func (s *Set) Count() (has, implied uint64) {
+	for _, spans := range s.feeds {
+		for _, sp := range spans {
+			has = min(has+sp.hi-sp.lo, maxSeq)
+		}
+		implied = min(implied+spans[len(spans)-1].hi, maxSeq)
+	}
+	return has, implied
+}
 
 // Has reports whether id is in the set.
 func (s *Set) Has(id ID) bool {
@@ -96,10 +118,26 @@ func (s *Set) Minus(t Set) (rest Set) {
 	return rest
 }
 
+// First returns at most n of the set's ranges.
+func (s *Set) First(n int) (first Set) {
+	for _, feed := range s.sorted() {
+		for _, sp := range s.feeds[feed] {
+			if first.spans < n {
+				first.add(feed, sp)
+			}
+		}
+	}
+	return first
+}
+
+func (s *Set) sorted() []Feed {
+	return slices.SortedFunc(maps.Keys(s.feeds), func(x, y Feed) int { return bytes.Compare(x[:], y[:]) })
+}
+
 // Append appends the set's encoding.
 func (s *Set) Append(b []byte) []byte {
 	b = binary.AppendUvarint(b, uint64(len(s.feeds)))
-	for _, feed := range slices.SortedFunc(maps.Keys(s.feeds), func(x, y Feed) int { return bytes.Compare(x[:], y[:]) }) {
+	for _, feed := range s.sorted() {
 		b = append(b, feed[:]...)
 		b = binary.AppendUvarint(b, uint64(len(s.feeds[feed])))
 		var at uint64

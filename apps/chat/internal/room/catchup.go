@@ -14,10 +14,10 @@ import (
 //
 // Meanwhile arriving lines are held, since one may reply to a line still on its way.
 
-const (
-	patience = 5 * time.Second // without progress, after which held lines are shown
-	maxMet   = 4096
-)
+const patience = 5 * time.Second // without progress, after which held lines are shown
+
+// A Gap says that after catching up, at least this many lines have still never come here.
+type Gap uint64
 
 // A supplier is another member of the view, as a source of history.
 type supplier struct {
@@ -30,13 +30,13 @@ type supplier struct {
 
 type catchUp struct {
 	suppliers []*supplier
-	aired     record.Set               // relayed since the last newcomer, so everybody has them
-	met       map[clique.MemberID]bool // those who have offered before
-	declined  record.Set               // from before we came, and too old to fetch
-	giveUpAt  time.Time                // zero when waiting for nothing
-}
+	aired     record.Set // relayed since the last newcomer, so everybody has them
+	giveUpAt  time.Time  // zero when waiting for nothing
 
-func newCatchUp() catchUp { return catchUp{met: make(map[clique.MemberID]bool)} }
+	fetched  bool   // lines have been relayed to us since we last looked for a gap
+	mostSeen uint64 // the most lines that a supplier has ever seen
+	gap      uint64 // the last that we found
+}
 
 func (c *catchUp) supplier(id clique.MemberID) *supplier {
 	for _, s := range c.suppliers {
@@ -57,6 +57,7 @@ func (c *catchUp) blocks() bool {
 // heard notes a new line. Only relayed ones are progress: chatter must not prolong the wait.
 func (c *catchUp) heard(now time.Time, from clique.MemberID, relayed bool) {
 	c.supplier(from).needed = true
+	c.fetched = c.fetched || relayed
 	if relayed && !c.giveUpAt.IsZero() {
 		c.giveUpAt = now.Add(patience)
 	}
@@ -90,7 +91,8 @@ func (r *Room) restartCatchUp(now time.Time, v *clique.View, newcomers []clique.
 	if len(newcomers) > 0 {
 		c.aired, c.giveUpAt = record.Set{}, now.Add(patience)
 		recent, older := r.log.summary()
-		r.send(&message{kind: kindOffer, view: v.ID, held: uint64(len(r.log.held)), recent: recent, older: older}, "")
+		seen, _ := r.log.seen.Count()
+		r.send(&message{kind: kindOffer, view: v.ID, held: uint64(len(r.log.held)), recent: recent, older: older, level: level, seen: seen}, "")
 	}
 	r.ask(now) // of others, for what a departed member still owed
 }
@@ -106,16 +108,9 @@ func (r *Room) offered(now time.Time, from clique.MemberID, m *message) {
 			other.needed = true
 		}
 	}
-	// A stranger's distant past is not news. That of a member we were split from is.
-	if c.met[from] {
-		m.recent.AddAll(m.older.Minus(c.declined))
-	} else if c.declined.Spans() < seenSpans {
-		c.declined.AddAll(m.older)
-	}
-	if len(c.met) >= maxMet {
-		clear(c.met)
-	}
-	c.met[from] = true
+	r.roster.setLevel(from, m.level)
+	c.mostSeen = max(c.mostSeen, m.seen)
+	m.recent.AddAll(m.older)
 	s.offer = m.recent.Minus(r.log.seen)
 	r.ask(now)
 }
@@ -132,7 +127,7 @@ func (r *Room) ask(now time.Time) {
 		for _, other := range c.suppliers {
 			wanted = wanted.Minus(other.asked)
 		}
-		if !wanted.Empty() {
+		if wanted = wanted.First(maxSpans); !wanted.Empty() {
 			s.asked, c.giveUpAt = wanted, now.Add(patience)
 			r.send(&message{kind: kindWant, wanted: wanted}, s.id)
 		}
@@ -179,4 +174,17 @@ func (r *Room) answered(now time.Time, from clique.MemberID, m *message) error {
 		r.ask(now)
 	}
 	return err
+}
+
+// findGap reports what nobody could supply, once for each catch-up that leaves more of it.
+func (r *Room) findGap() {
+	c := &r.catchUp
+	if !c.fetched || !r.Settled() {
+		return
+	}
+	gap := r.log.lacking(c.mostSeen)
+	if gap > c.gap {
+		r.emit(Gap(gap))
+	}
+	c.fetched, c.mostSeen, c.gap = false, 0, gap
 }

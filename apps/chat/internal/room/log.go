@@ -7,14 +7,11 @@ import (
 	"github.com/clique-mesh/clique/apps/chat/internal/record"
 )
 
-const (
-	recentLines = 2000    // what a latecomer gets
-	olderSpans  = 256     // bounds the rest of an offer to about 3 KB
-	seenSpans   = 1 << 16 // bounds the memory of lines no longer held
-)
+const seenSpans = 1 << 16 // bounds the memory of lines no longer held
 
 // A log holds the lines of a room, shown or waiting to be.
 type log struct {
+	keep  int // lines
 	shown []*record.Line
 	held  []Said     // in order of arrival
 	seen  record.Set // both of these, and lines dropped for age
@@ -22,8 +19,8 @@ type log struct {
 	topic *record.Line
 }
 
-func newLog(h record.History) log {
-	var g log
+func newLog(h record.History, keep int) log {
+	g := log{keep: keep}
 	g.seen.AddAll(h.Forgotten)
 	for _, l := range h.Lines {
 		g.note(l)
@@ -45,8 +42,8 @@ func (g *log) show(l *record.Line) {
 		g.topic = l
 	}
 	g.shown = append(g.shown, l)
-	if len(g.shown) > record.Keep+record.Keep/4 {
-		g.shown, _ = record.Newest(g.shown, record.Keep)
+	if len(g.shown) > g.keep+g.keep/4 {
+		g.shown, _ = record.Newest(g.shown, g.keep)
 	}
 }
 
@@ -69,14 +66,20 @@ func (g *log) all() []*record.Line {
 	return lines
 }
 
-// summary names the lines that this member can supply.
+// summary names all the lines that this member can supply, in two sets, since one has only so many ranges.
 func (g *log) summary() (recent, older record.Set) {
-	kept, rest := record.Newest(g.all(), recentLines)
-	for _, l := range slices.Backward(rest) {
-		if older.Spans() >= olderSpans {
-			break
+	for _, l := range slices.Backward(g.all()) {
+		if recent.Spans() < maxSpans {
+			recent.Add(l.ID())
+		} else if older.Spans() < maxSpans {
+			older.Add(l.ID())
 		}
-		older.Add(l.ID())
 	}
-	return record.SetOf(kept), older
+	return recent, older
+}
+
+// lacking is how many lines we have never seen, at the least, if another member has seen that many.
+func (g *log) lacking(theirs uint64) uint64 {
+	ours, implied := g.seen.Count()
+	return max(implied, theirs) - ours
 }

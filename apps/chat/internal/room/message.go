@@ -17,6 +17,7 @@ const MaxPeople = 65
 
 const (
 	version = 1
+	level   = 1 // what this release can read. An offer that ends before its level is of level 0: see [Peer.Basic].
 
 	maxMessage = 512 << 10 // bytes; an offer of maxSpans fits
 	maxSpans   = 8192      // in one set
@@ -31,7 +32,7 @@ type kind byte
 const (
 	kindLine   kind = iota + 1 // lines: one, just written
 	kindPeople                 // badges: everybody who chats through the sender
-	kindOffer                  // view, held, recent, older: what the sender can supply
+	kindOffer                  // view, held, recent, older, level, seen: what the sender can supply
 	kindWant                   // wanted: a request, sent to one member
 	kindLines                  // asker, lines: part of an answer; only the last names the asker
 )
@@ -42,6 +43,7 @@ type message struct {
 	view                  clique.ViewID
 	asker                 clique.MemberID
 	held                  uint64 // how many of the offered lines the sender is itself holding back
+	level, seen           uint64 // seen counts the lines that the sender has ever had
 	recent, older, wanted record.Set
 	lines                 []*record.Line
 	badges                []record.Badge
@@ -53,6 +55,9 @@ func (m *message) encode() []byte {
 	case kindOffer:
 		b = binary.AppendUvarint(record.AppendString(b, string(m.view)), m.held)
 		b = m.older.Append(m.recent.Append(b))
+		if m.level > 0 {
+			b = binary.AppendUvarint(binary.AppendUvarint(b, m.level), m.seen)
+		}
 	case kindWant:
 		b = m.wanted.Append(b)
 	case kindLines:
@@ -86,8 +91,11 @@ func decode(data []byte) (*message, error) {
 	case kindOffer:
 		m.view, m.held = clique.ViewID(r.Text(maxID)), r.Number(math.MaxUint64)
 		m.recent, m.older = r.Set(maxSpans), r.Set(maxSpans)
+		if r.More() {
+			m.level, m.seen = r.Number(math.MaxUint64), r.Number(math.MaxUint64)
+		}
 	case kindWant:
-		m.wanted = r.Set(maxSpans)
+		m.wanted = r.Set(4 * maxSpans) // a member of level 0 asks for both sets of an offer at once
 	case kindLines:
 		m.asker = clique.MemberID(r.Text(maxID))
 		for r.More() {

@@ -30,6 +30,7 @@ func samples() []*message {
 		{kind: kindOffer, view: "v2", held: 1, recent: record.SetOf(lines[1:]), older: record.SetOf(lines[:1])},
 		{kind: kindWant, wanted: record.SetOf(lines)},
 		{kind: kindLines, asker: "m2", lines: lines},
+		{kind: kindOffer, view: "v2", recent: record.SetOf(lines), level: level, seen: 300},
 	}
 }
 
@@ -72,7 +73,7 @@ func FuzzOnlySignedLinesShow(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		me, other := clique.Member{ID: "m2"}, clique.Member{ID: "m1"}
-		r := New(scope, me.ID, record.History{})
+		r := New(scope, me.ID, record.History{}, keep)
 		r.View(epoch, &clique.View{ID: "v2", Self: me, Members: []clique.Member{other, me}, Joined: []clique.Member{other}})
 		_ = r.Message(epoch, &clique.Message{From: other, Data: data})
 		r.Tick(epoch.Add(time.Minute))

@@ -21,7 +21,7 @@ type Packet struct {
 	To   clique.MemberID // empty for all
 }
 
-// An Event is a [Lines], a [Change] or a [Renamed].
+// An Event is a [Lines], a [Change], a [Renamed] or a [Gap].
 type Event interface{ event() }
 
 // Lines are others' lines to show and store, in order. Each comes once.
@@ -36,6 +36,7 @@ type Said struct {
 func (Lines) event()   {}
 func (Change) event()  {}
 func (Renamed) event() {}
+func (Gap) event()     {}
 
 // A Room is one member's state. It is not safe for concurrent use.
 type Room struct {
@@ -51,9 +52,12 @@ type Room struct {
 	events  []Event
 }
 
-// New starts from a stored history, which it trusts. Signatures are bound to scope.
-func New(scope string, self clique.MemberID, h record.History) *Room {
-	return &Room{scope: scope, self: self, log: newLog(h), catchUp: newCatchUp()}
+// New starts from a stored history, which it trusts. Signatures are bound
+// to scope. The room holds at least the last keep lines.
+func New(scope string, self clique.MemberID, h record.History, keep int) *Room {
+	r := &Room{scope: scope, self: self, log: newLog(h, keep)}
+	r.catchUp.gap = r.log.lacking(0)
+	return r
 }
 
 // Take returns what is to be sent and shown, each in order, since the last call.
@@ -130,13 +134,14 @@ func (r *Room) Deadline() time.Time {
 // Tick shows whatever need wait no longer.
 func (r *Room) Tick(now time.Time) {
 	r.catchUp.expire(now)
-	release := len(r.log.held) >= record.Keep || len(r.log.held) > 0 && !r.catchUp.blocks()
+	release := len(r.log.held) >= r.log.keep || len(r.log.held) > 0 && !r.catchUp.blocks()
 	if release || r.roster.due(now) {
 		r.roster.announce(r.emit) // people arrive before they speak
 	}
 	if release {
 		r.emit(Lines(r.log.release()))
 	}
+	r.findGap()
 }
 
 // hold verifies the lines that are new, and queues them for release.
@@ -158,7 +163,7 @@ func (r *Room) hold(now time.Time, from clique.MemberID, lines []*record.Line, m
 func (r *Room) meet(from clique.MemberID, badges []record.Badge) error {
 	people := make([]Person, len(badges))
 	for i, b := range badges {
-		people[i] = Person{b.Key, b.Nick}
+		people[i] = b.Person
 		if !r.roster.has(from, people[i]) && !b.Verify(r.scope, string(from)) {
 			return errForged
 		}

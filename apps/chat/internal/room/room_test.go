@@ -102,27 +102,64 @@ func TestAnUnansweredRequestHoldsLinesOnlyForAWhile(t *testing.T) {
 	c.expect("live", "old")
 }
 
-func TestLatecomersGetTheRecentAndTheSplitGetAll(t *testing.T) {
-	const n = recentLines + 50
-	s := newScript(t)
-	a, b, late := s.actor("a", nothing), s.actor("b", nothing), s.actor("late", nothing)
-	s.install(a, b)
-	s.run()
-	s.install(a)
-	s.install(b)
-	a.Write(s.now, a.author, record.Topic, "a", "the topic")
-	a.sayMany(n)
-	a.queue = nil
-	s.install(a, b)
-	s.run()
-	for range 2 { // the second meeting must not dig up the distant past either
-		s.install(a, b, late)
-		s.run()
-		s.install(a, b)
-		s.install(late)
+// unsigned stands for a long history: a room trusts what was stored, and others skip what they have.
+func unsigned(stays int) (h record.History) {
+	for i := range stays {
+		h.Lines = append(h.Lines, &record.Line{Kind: record.Say, Run: [8]byte{byte(i), byte(i >> 8)}, Clock: 2e12})
 	}
-	if b.missed != n+1 || late.missed != recentLines+1 || late.Topic().Text != "the topic" {
-		t.Errorf("b caught up on %d lines, and the latecomer on %d", b.missed, late.missed)
+	return h
+}
+
+func TestWhoeverComesGetsAllThatAnybodyHolds(t *testing.T) {
+	s := newScript(t)
+	past := unsigned(2500) // each line is a range of its own
+	past.Lines = slices.Insert(past.Lines, 0, author("x").Write(epoch, 0, record.Say, "x", "the oldest"))
+	a, b := s.actor("a", past), s.actor("b", unsigned(2500))
+	s.install(a, b)
+	s.run()
+	b.expect("the oldest")
+	if slices.ContainsFunc(b.told, func(e Event) bool { _, gap := e.(Gap); return gap }) {
+		t.Errorf("b is told %v", b.told)
+	}
+}
+
+func TestAnOfferAndARequestFitTheirMessages(t *testing.T) {
+	s := newScript(t)
+	a, b := s.actor("a", nothing), s.actor("b", nothing)
+	a.log = newLog(unsigned(maxSpans+100), 2*maxSpans)
+	s.install(a, b)
+	a.drain()
+	want, err := decode(b.queue[len(b.queue)-1].Data)
+	if offered := b.catchUp.supplier(a.ID).offer; err != nil || offered.Spans() != maxSpans+100 || want.wanted.Spans() != maxSpans {
+		t.Errorf("b is offered %d ranges, and asks for %d: %v", offered.Spans(), want.wanted.Spans(), err)
+	}
+}
+
+func TestAGapIsReportedOnce(t *testing.T) {
+	x := author("x")
+	first, second := x.Write(epoch, 0, record.Say, "x", "1"), x.Write(epoch, 0, record.Say, "x", "2")
+	for want, forgotten := range map[Gap][]*record.Line{1: nil, 3: append(unsigned(2).Lines, first)} {
+		s := newScript(t)
+		a, b := s.actor("a", record.History{Lines: []*record.Line{second}, Forgotten: record.SetOf(forgotten)}), s.actor("b", nothing)
+		for range 2 {
+			s.install(a, b)
+			s.run()
+			s.install(a)
+			s.install(b)
+			a.say("more")
+			s.run()
+		}
+		gaps := slices.DeleteFunc(b.told, func(e Event) bool { _, gap := e.(Gap); return !gap })
+		if len(gaps) != 1 || gaps[0] != want {
+			t.Errorf("b is told of %v, want %d", gaps, want)
+		}
+	}
+}
+
+func TestADistantPastDoesNotDisplaceThePresent(t *testing.T) {
+	old := author("x").Write(epoch, 0, record.Say, "x", "old")
+	if kept, rest := record.Newest(append(unsigned(3).Lines, old), 3); len(kept) != 3 || !slices.Equal(rest, []*record.Line{old}) {
+		t.Errorf("kept %v", kept)
 	}
 }
 
@@ -168,7 +205,7 @@ func TestPresence(t *testing.T) {
 	b.Introduce(nil)
 	b.collect()
 	s.run()
-	pb, bea, pc := Person{b.author.Key(), "b"}, Person{b.author.Key(), "bea"}, Person{c.author.Key(), "c"}
+	pb, bea, pc := Person{Key: b.author.Key(), Nick: "b"}, Person{Key: b.author.Key(), Nick: "bea"}, Person{Key: c.author.Key(), Nick: "c"}
 	want := []Event{
 		Change{Arrived, []Person{pb, pc}}, Change{Lost, []Person{pc}}, Change{Returned, []Person{pc}},
 		Renamed{bea, "b"}, Change{Left, []Person{bea}},

@@ -13,11 +13,8 @@ const (
 	maxLost = 1024
 )
 
-// A Person is somebody present. The Nick is as sent, and not safe to show.
-type Person struct {
-	Key  record.Key
-	Nick string
-}
+// A Person is somebody present.
+type Person = record.Person
 
 // A Change is something that happened to some people.
 type Change struct {
@@ -47,6 +44,7 @@ type Peer struct {
 	clique.Member
 	People []Person
 	Chats  bool // it has introduced itself; some other program never does
+	Basic  bool // its chat carries private lines and notes, but cannot read them
 }
 
 type roster struct {
@@ -138,6 +136,13 @@ func (ro *roster) meet(id clique.MemberID, people []Person, emit func(Event)) {
 	}
 	ro.members = slices.Clone(ro.members) // callers of Peers keep the old one
 	ro.members[i].People, ro.members[i].Chats = people, true
+}
+
+func (ro *roster) setLevel(id clique.MemberID, level uint64) {
+	if i := ro.index(id); i >= 0 && ro.members[i].Basic != (level == 0) {
+		ro.members = slices.Clone(ro.members)
+		ro.members[i].Basic = level == 0
+	}
 }
 
 func (ro *roster) due(now time.Time) bool {

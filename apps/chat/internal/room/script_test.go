@@ -12,7 +12,10 @@ import (
 	"github.com/clique-mesh/clique/apps/chat/internal/record"
 )
 
-const scope = "open test"
+const (
+	scope = "open test"
+	keep  = 3000
+)
 
 var epoch = time.Unix(1_800_000_000, 0)
 
@@ -48,7 +51,7 @@ func newScript(t *testing.T) *script { return &script{t: t, now: epoch} }
 
 func (s *script) actor(name string, past record.History) *actor {
 	a := &actor{Member: clique.Member{ID: clique.MemberID(name), Name: name}, script: s, author: author(name)}
-	a.Room, a.view = New(scope, a.ID, past), []*actor{a}
+	a.Room, a.view = New(scope, a.ID, past, keep), []*actor{a}
 	a.Introduce([]record.Badge{a.author.Badge(name, name)})
 	s.actors = append(s.actors, a)
 	return a

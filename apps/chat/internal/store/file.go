@@ -19,7 +19,7 @@ import (
 
 const (
 	version = 1
-	maxRead = 2 * compactAt // we never write a larger file
+	maxRead = 16 << 20 // we never write a larger file
 )
 
 var errNewer = errors.New("was written by a newer release")

@@ -14,15 +14,16 @@ import (
 )
 
 const (
-	compactAt = 8 << 20 // bytes in a history file
-	compactTo = 6 << 20 // bytes of lines, at most, that compacting keeps
-	maxRooms  = 128
-	maxSpans  = 1 << 15 // of forgotten lines
+	maxRooms = 128
+	maxSpans = 1 << 15 // of forgotten lines
 
 	suffix = ".history"
 
+	// A reader skips the kinds of record that it does not know.
 	recordLine      = 'L'
 	recordForgotten = 'F'
+	recordPerson    = 'P'
+	recordInput     = 'I'
 )
 
 // A History is the file of one room.
@@ -45,6 +46,12 @@ func (s *Store) History(room, scope string) *History {
 	return &History{s, filepath.Join(s.dir, fmt.Sprintf("%.32s-%x%s", label, sum[:16], suffix))}
 }
 
+// Exists reports whether anything is stored.
+func (h *History) Exists() bool {
+	_, err := os.Stat(h.path)
+	return err == nil
+}
+
 // Load reads the history. If it is damaged, Load keeps the file under another
 // name, carries on with the intact lines, and says so in report.
 func (h *History) Load() (past record.History, report string, err error) {
@@ -61,15 +68,17 @@ func (h *History) Load() (past record.History, report string, err error) {
 	return past, report, err
 }
 
-// Append stores lines. It may have to compact the file, and then reports as Load does.
+// Append stores lines, as Add does.
 func (h *History) Append(lines []*record.Line) (report string, err error) {
-	var data []byte
-	for _, l := range lines {
-		data = appendLine(data, l)
-	}
+	return h.Add(record.History{Lines: lines})
+}
+
+// Add stores more, in one write. It may have to compact the file, and then reports as Load does.
+func (h *History) Add(more record.History) (report string, err error) {
+	data := appendHistory(nil, more)
 	err = h.store.locked(func() error {
 		size, err := h.extend(data)
-		if err != nil || size <= compactAt {
+		if err != nil || size <= h.store.limits.HistoryBytes {
 			return err
 		}
 		var past record.History
@@ -79,6 +88,22 @@ func (h *History) Append(lines []*record.Line) (report string, err error) {
 		return h.write(past)
 	})
 	return report, err
+}
+
+func appendHistory(b []byte, h record.History) []byte {
+	if !h.Forgotten.Empty() {
+		b = appendRecord(b, h.Forgotten.Append([]byte{recordForgotten}))
+	}
+	for _, p := range h.People {
+		b = appendRecord(b, p.Append([]byte{recordPerson}))
+	}
+	for _, l := range h.Lines {
+		b = appendLine(b, l)
+	}
+	for _, in := range h.Inputs { // after their lines: a torn write may double a line, but not lose it
+		b = appendRecord(b, append([]byte{recordInput}, in[:]...))
+	}
+	return b
 }
 
 func appendLine(b []byte, l *record.Line) []byte {
@@ -130,6 +155,12 @@ func (h *History) read() (past record.History, report string, err error) {
 		switch rec[0] {
 		case recordForgotten:
 			past.Forgotten.AddAll(r.Set(maxSpans))
+		case recordPerson:
+			if p := r.Person(); r.Err() == nil {
+				past.People = append(past.People, p)
+			}
+		case recordInput:
+			past.Inputs = append(past.Inputs, r.Input())
 		case recordLine:
 			l := r.Line()
 			if id := l.ID(); r.Err() == nil && !seen.Has(id) && !past.Forgotten.Has(id) {
@@ -141,7 +172,9 @@ func (h *History) read() (past record.History, report string, err error) {
 			damaged++
 		}
 	}
-	forget(&past, record.Keep)
+	forget(&past, h.store.limits.Lines)
+	few := h.store.limits.Lines / 10
+	past.People, past.Inputs = past.People[max(0, len(past.People)-few):], past.Inputs[max(0, len(past.Inputs)-few):]
 	if damaged > 0 {
 		kept, err := setAside(h.path)
 		if err != nil {
@@ -152,20 +185,17 @@ func (h *History) read() (past record.History, report string, err error) {
 	return past, report, nil
 }
 
+// write leaves about a quarter of the file's allowance free.
 func (h *History) write(past record.History) error {
 	fit, size := 0, 0
-	for _, l := range slices.Backward(past.Lines) {
-		if size += len(appendLine(nil, l)); size > compactTo {
+	for _, l := range slices.Backward(record.ByClock(past.Lines)) {
+		if size += len(appendLine(nil, l)); int64(size) > h.store.limits.HistoryBytes/4*3 {
 			break
 		}
 		fit++
 	}
 	forget(&past, fit)
-	data := appendRecord(header("history"), past.Forgotten.Append([]byte{recordForgotten}))
-	for _, l := range past.Lines {
-		data = appendLine(data, l)
-	}
-	return replace(h.path, data)
+	return replace(h.path, appendHistory(header("history"), past))
 }
 
 // forget drops all but the newest n lines, and remembers the ids of as many as it may.

@@ -1,4 +1,4 @@
-// Package store keeps the chat's key, nickname and histories in a private directory.
+// Package store keeps the chat's key, nickname, histories and tables in a private directory.
 //
 // Any number of processes may share the directory: each operation takes a lock
 // and holds no file open afterwards. A process killed at any point leaves
@@ -17,13 +17,18 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/clique-mesh/clique/apps/chat/internal/limits"
 )
 
 // lockWait bounds the wait for a process that was stopped while it held the lock.
 const lockWait = 3 * time.Second
 
 // A Store is the directory. It is safe for concurrent use.
-type Store struct{ dir string }
+type Store struct {
+	dir    string
+	limits limits.Limits
+}
 
 // DefaultDir is where the system keeps an application's state for this user.
 func DefaultDir() (string, error) {
@@ -41,13 +46,19 @@ func DefaultDir() (string, error) {
 	return filepath.Join(base, "clique", "chat"), err
 }
 
-// Open creates dir if need be.
+// Open creates dir if need be. The store has the default limits.
 func Open(dir string) (*Store, error) {
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
-	return &Store{dir}, nil
+	return &Store{dir, limits.Default}, nil
 }
+
+// FilesDir is the directory for the files that are sent in rooms.
+func (s *Store) FilesDir() string { return filepath.Join(s.dir, "files") }
+
+// Within is the same store with other limits.
+func (s *Store) Within(l limits.Limits) *Store { return &Store{s.dir, l} }
 
 func (s *Store) locked(do func() error) error {
 	ctx, cancel := context.WithTimeout(context.Background(), lockWait)

@@ -185,7 +185,7 @@ func TestSizeIsBounded(t *testing.T) {
 	all[0].Kind = record.Topic
 	must(h.Append(all[:2000]))
 	must(h.Append(all[2000:]))
-	if size := must(os.Stat(h.path)).Size(); size > compactAt {
+	if size := must(os.Stat(h.path)).Size(); size > h.store.limits.HistoryBytes {
 		t.Errorf("%d bytes", size)
 	}
 	past := load(t, h)

@@ -1,9 +1,10 @@
-// Package text makes what people send safe to show, and holds the rules for nicknames.
-// It is pure.
+// Package text makes what people send safe to show, and holds the rules for the
+// names of people, rooms and files. It is pure.
 package text
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -12,14 +13,15 @@ import (
 const (
 	// MaxLine is the most bytes in one line.
 	MaxLine = 2000
-	// MaxNick is the most characters in a nickname.
-	MaxNick = 24
+	// MaxText is the most bytes that can be said at once, in several lines if need be.
+	MaxText = 100_000
 
 	maxMarks = 4 // combining marks in a row; taller stacks paint over the line above
 )
 
-// Clean returns s as one inert line. Whatever could move a cursor, break the
-// line or change its direction becomes visible, and invisible padding goes.
+// Clean returns s as one inert line. Whatever could move a cursor becomes
+// visible. Invisible padding goes, and so do the marks that steer direction,
+// which phones put around numbers and before right-to-left text.
 func Clean(s string) string {
 	marks := 0
 	return strings.Map(func(r rune) rune {
@@ -28,11 +30,11 @@ func Clean(s string) string {
 			return r
 		}
 		switch {
-		case r == '\t':
+		case r == '\t', r == '\u0085', unicode.In(r, unicode.Zl, unicode.Zp):
 			return ' '
 		case r < ' ':
 			return '␀' + r // Unicode has a picture for each C0 control
-		case unicode.In(r, unicode.Cc, unicode.Zl, unicode.Zp, unicode.Bidi_Control):
+		case unicode.Is(unicode.Cc, r):
 			return utf8.RuneError
 		case unicode.Is(unicode.Cf, r):
 			if !shapes(r) {
@@ -55,65 +57,56 @@ func shapes(r rune) bool {
 	return r == '\u200c' || r == '\u200d' || r >= 0xe0020 && r <= 0xe007f
 }
 
-// CheckNick says what is wrong with a nickname, if anything.
-func CheckNick(nick string) error {
-	if nick == "" || Nick(nick) != nick {
-		return fmt.Errorf("a nickname is 1 to %d letters, digits, emoji or any of - _ . @, without spaces", MaxNick)
+// Split cuts clean text into parts of at most size bytes, which together are s.
+// It cuts after a space if there is one in the last quarter of a part.
+func Split(s string, size int) (parts []string) {
+	for len(s) > size {
+		end := strings.LastIndexByte(s[:size], ' ') + 1
+		if end < size*3/4 {
+			end = boundary(s, size)
+		}
+		parts, s = append(parts, s[:end]), s[end:]
 	}
-	return nil
+	return append(parts, s)
 }
 
-// Nick turns any name into a valid nickname. None can hold the punctuation
-// that sets an author apart from a tag or a text.
-func Nick(name string) string {
-	var nick []rune
-	for _, r := range Clean(strings.TrimSpace(name)) {
-		if len(nick) == MaxNick {
-			break
-		}
-		switch {
-		case unicode.Is(unicode.Other_Default_Ignorable_Code_Point, r): // blank "letters"
-			r = '_'
-		case inWord(r), r == '.', r == '@', unicode.Is(unicode.So, r) && r > 0x25ff && r != '⠀' && r != utf8.RuneError:
-		case len(nick) > 0 && (unicode.In(r, unicode.M, unicode.Sk) && r > unicode.MaxLatin1 || shapes(r)):
-		default:
-			r = '_'
-		}
-		nick = append(nick, r)
+// boundary is the last place up to limit that parts no character from its marks or its joined neighbour.
+func boundary(s string, limit int) int {
+	for !utf8.RuneStart(s[limit]) {
+		limit--
 	}
-	if len(nick) == 0 {
-		return "anonymous"
+	for end := limit; end > limit*3/4; {
+		before, n := utf8.DecodeLastRuneInString(s[:end])
+		after, _ := utf8.DecodeRuneInString(s[end:])
+		if before != '\u200d' && !shapes(after) && !unicode.In(after, unicode.M, unicode.Sk) {
+			return end
+		}
+		end -= n
 	}
-	return string(nick)
+	return limit
 }
 
-// Mentions reports whether line holds nick as a word of its own, in any case.
-func Mentions(line, nick string) bool {
-	line, nick = strings.ToLower(line), strings.ToLower(nick)
-	for from := 0; nick != ""; {
-		i := strings.Index(line[from:], nick)
-		if i < 0 {
-			break
-		}
-		start := from + i
-		from = start + len(nick)
-		before, _ := utf8.DecodeLastRuneInString(line[:start])
-		after, _ := utf8.DecodeRuneInString(line[from:])
-		if !continues(before) && !continues(after) {
-			return true
-		}
+// Excerpt is the start of s, in at most n characters and an ellipsis.
+func Excerpt(s string, n int) string {
+	if utf8.RuneCountInString(s) <= n {
+		return s
 	}
-	return false
+	return strings.TrimSpace(string([]rune(s)[:n])) + "…"
 }
 
-func inWord(r rune) bool {
-	return unicode.IsLetter(r) || unicode.IsDigit(r) || r == '_' || r == '-'
-}
+var link = regexp.MustCompile(`(?i)\bhttps?://[^\s\p{Z}<>"“”«»。，、]+`)
 
-// continues reports whether r makes a neighbouring name part of a longer word.
-// In scripts written without spaces it does not.
-func continues(r rune) bool {
-	return inWord(r) && !unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana, unicode.Thai)
+// Links returns the start and end of each http or https address in s, without the punctuation after it.
+func Links(s string) [][]int {
+	found := link.FindAllStringIndex(s, -1)
+	for _, at := range found {
+		url := strings.TrimRight(s[at[0]:at[1]], ".,;:!?'’")
+		for strings.HasSuffix(url, ")") && strings.Count(url, ")") > strings.Count(url, "(") {
+			url = strings.TrimRight(url[:len(url)-1], ".,;:!?'’")
+		}
+		at[1] = at[0] + len(url)
+	}
+	return found
 }
 
 // List joins names as in a sentence, and counts those beyond the first few.
@@ -137,7 +130,18 @@ func Count(n int, noun string) string {
 	return fmt.Sprintf("%d %ss", n, noun)
 }
 
-// TooLong is the error for a line of size bytes.
+// Size is a number of bytes as people read it.
+func Size(n int64) string {
+	switch {
+	case n < 1<<10:
+		return Count(int(n), "byte")
+	case n < 1<<20:
+		return fmt.Sprintf("%.0f KiB", float64(n)/(1<<10))
+	}
+	return fmt.Sprintf("%.1f MiB", float64(n)/(1<<20))
+}
+
+// TooLong is the error for a text of size bytes.
 func TooLong(size int) error {
-	return fmt.Errorf("not sent: the line has %d bytes, and the most is %d", size, MaxLine)
+	return fmt.Errorf("not sent: the line has %d bytes, and the most is %d", size, MaxText)
 }

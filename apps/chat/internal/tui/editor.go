@@ -35,7 +35,7 @@ type editor struct {
 func newEditor() editor {
 	input := textinput.New()
 	input.Placeholder = "Write a line, or /help"
-	input.CharLimit = 4 * text.MaxLine   // beyond the limit, so that the sender is told and not cut short
+	input.CharLimit = 2 * text.MaxText   // beyond the limit, so that the sender is told and not cut short
 	input.KeyMap.Paste.SetEnabled(false) // it would run a clipboard program; the terminal pastes
 	input.SetVirtualCursor(false)
 	styles := textinput.Styles{}
@@ -54,14 +54,11 @@ func (e *editor) fit(nick string, width int) {
 	}
 }
 
-func (e *editor) key(k tea.KeyPressMsg, others []hub.Name) {
+func (e *editor) key(k tea.KeyPressMsg) {
 	if e.pasted != nil {
 		return
 	}
 	switch k.String() {
-	case "tab":
-		e.complete(others)
-		return
 	case "up":
 		e.step(1)
 	case "down":
@@ -97,8 +94,11 @@ func (e *editor) step(back int) {
 	}
 }
 
-// complete finishes the nickname or command before the cursor, or moves on to the next that fits.
-func (e *editor) complete(others []hub.Name) {
+// complete finishes the nickname, command or shared file before the cursor, or moves on to the next that fits.
+func (e *editor) complete(others []hub.Name, files []string) {
+	if e.pasted != nil {
+		return
+	}
 	if len(e.choices) > 0 {
 		e.choices = append(e.choices[1:], e.choices[0])
 	} else {
@@ -109,6 +109,14 @@ func (e *editor) complete(others []hub.Name) {
 			start++
 		}
 		e.before, e.choices = before[:start], completions(before[start:], start == 0, others)
+		if name, ok := strings.CutPrefix(before, "/save "); ok {
+			e.before, e.choices = "/save ", nil
+			for _, file := range files {
+				if strings.HasPrefix(file, name) && !slices.Contains(e.choices, file+" ") {
+					e.choices = append(e.choices, file+" ")
+				}
+			}
+		}
 	}
 	if len(e.choices) > 0 {
 		e.set(e.before+e.choices[0], e.rest)
@@ -144,22 +152,31 @@ func (e *editor) paste(content string) error {
 	switch {
 	case len(lines) > maxPaste:
 		return fmt.Errorf("not pasted: that is %d lines, and the most is %d", len(lines), maxPaste)
+	case slices.ContainsFunc(lines, func(l string) bool { return len(l) > text.MaxText }):
+		return fmt.Errorf("not pasted: a line has more than %d bytes", text.MaxText)
 	case len(lines) > 1:
 		lines[0] = before + lines[0]
 		lines[len(lines)-1] += after
 		e.pasted = lines
-	case len(lines) == 1 && len(lines[0]) > e.input.CharLimit:
-		return text.TooLong(len(lines[0]))
+	case len(lines) == 1 && len(before)+len(lines[0])+len(after) > e.input.CharLimit:
+		return text.TooLong(len(before) + len(lines[0]) + len(after))
 	case len(lines) == 1:
 		e.set(before+text.Clean(lines[0]), after)
 	}
 	return nil
 }
 
-// take empties the editor and returns the input for the hub.
+// take empties the editor and returns the input for the hub. If a paste follows /msg NICK, all of it is private.
 func (e *editor) take() (lines []string) {
-	for _, line := range e.pasted {
-		lines = append(lines, hub.Literal(line))
+	typed, _ := e.split()
+	for i, line := range e.pasted {
+		switch words := strings.Fields(e.pasted[0]); {
+		case !strings.HasPrefix(strings.ToLower(typed), "/msg ") || len(words) < 2:
+			line = hub.Literal(line)
+		case i > 0:
+			line = "/msg " + words[1] + " " + line
+		}
+		lines = append(lines, line)
 	}
 	if line := e.input.Value(); e.pasted == nil && strings.TrimSpace(line) != "" {
 		lines = []string{line}

@@ -1,6 +1,7 @@
 package tui
 
 import (
+	"fmt"
 	"hash/crc32"
 	"strings"
 	"time"
@@ -23,6 +24,7 @@ var (
 	good    = plain.Foreground(lipgloss.Green)
 	bad     = plain.Foreground(lipgloss.Red)
 	mention = bold.Foreground(lipgloss.Yellow)
+	private = plain.Foreground(lipgloss.Magenta)
 	qrCode  = plain.Foreground(lipgloss.Color("#ffffff")).Background(lipgloss.Color("#000000"))
 
 	nickStyles = [...]lipgloss.Style{
@@ -45,13 +47,15 @@ func name(n hub.Name, width int) string {
 
 func mark(e *hub.Entry) string {
 	switch {
+	case e.Found:
+		return accent.Render("?")
 	case e.Missed:
 		return accent.Render("»")
 	case e.Mention:
 		return mention.Render("@")
-	case e.Delivery == hub.Sending:
+	case e.Delivery == hub.Sending, e.Delivery == hub.Waiting:
 		return faint.Render("…")
-	case e.Delivery == hub.Delivered:
+	case e.Delivery == hub.Delivered, e.Delivery == hub.Arrived:
 		return good.Render("✓")
 	case e.Delivery == hub.Partial, e.Kind == hub.Problem:
 		return bad.Render("!")
@@ -111,16 +115,75 @@ func (l layout) spoken(head string, e *hub.Entry) (rows []string) {
 	} else {
 		rows, head = append(rows, head+name(e.Who, l.width-gutter)), ""
 	}
-	write := func(s string, style lipgloss.Style) {
-		for _, row := range wrap(s, l.width-indent-3) {
-			rows, head = append(rows, pad(head, indent)+faint.Render(" │ ")+style.Render(row)), ""
+	// The rule says what a row is, since an author cannot draw there.
+	rule := faint.Render(" │ ")
+	write := func(rule, s string, style lipgloss.Style) {
+		for _, row := range linked(s, l.width-indent-3, style) {
+			rows, head = append(rows, pad(head, indent)+rule+row), ""
 		}
 	}
-	write(body, style)
+	if e.Kind == hub.Private {
+		rule = private.Render(" ║ ")
+		write(rule, privacy(e), private)
+	}
+	if q := e.Quote; q != nil {
+		write(faint.Render(" ┌ "), ansi.Truncate(q.Who.String()+": "+q.Text, l.width-indent-3, "…"), faint)
+	}
+	write(rule, body, style)
+	if e.File != nil && !e.Mine {
+		write(rule, "/save "+e.File.Name, faint)
+	}
 	if e.Delivery == hub.Partial {
-		write("not confirmed by "+e.Lacking, bad)
+		write(rule, "not confirmed by "+e.Lacking, bad)
 	}
 	return rows
+}
+
+func privacy(e *hub.Entry) string {
+	switch {
+	case !e.Mine:
+		return "private, to you"
+	case e.Delivery == hub.Arrived:
+		return "private, to " + e.To.String() + ": arrived"
+	case e.Open():
+		return "private, to " + e.To.String() + ": not arrived yet"
+	}
+	return "private, to " + e.To.String()
+}
+
+// linked wraps and styles s. Each row's piece of a web address leads to the whole of it.
+func linked(s string, width int, style lipgloss.Style) []string {
+	rows, links, at := wrap(s, width), text.Links(s), 0
+	for i, row := range rows {
+		start := at + strings.Index(s[at:], row) // wrapping drops only spaces
+		if start < at {
+			rows[i] = style.Render(row)
+			continue
+		}
+		end := start + len(row)
+		rows[i], at = "", start
+		for _, link := range links {
+			if from, to := max(link[0], at), min(link[1], end); from < to {
+				piece := ansi.SetHyperlink(escape(s[link[0]:link[1]])) + style.Underline(true).Render(s[from:to]) + ansi.ResetHyperlink()
+				rows[i], at = rows[i]+style.Render(s[at:from])+piece, to
+			}
+		}
+		rows[i], at = rows[i]+style.Render(s[at:end]), end
+	}
+	return rows
+}
+
+// escape leaves only ASCII, since a terminal may take another byte for the end of the address.
+func escape(url string) string {
+	var b []byte
+	for _, c := range []byte(url) {
+		if c > ' ' && c <= '~' && c != ';' {
+			b = append(b, c)
+		} else {
+			b = fmt.Appendf(b, "%%%02X", c)
+		}
+	}
+	return string(b)
 }
 
 func (l layout) link(url string) (rows []string) {

@@ -2,15 +2,19 @@
 package tui
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
+	"math"
 	"os"
 	"slices"
 	"strings"
 
 	tea "charm.land/bubbletea/v2"
 	"github.com/charmbracelet/colorprofile"
+	"github.com/charmbracelet/x/ansi"
 
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
 )
@@ -20,6 +24,7 @@ const wheelRows = 3
 // keyHelp follows the answer to /help.
 var keyHelp = []string{
 	"Tab completes. ↑ ↓ recall. PgUp PgDn scroll.",
+	"Ctrl+R picks a line to reply to; again for an earlier one.",
 	"Ctrl+N Ctrl+P switch rooms. Ctrl+C quits.",
 	"✓ all got it  … sending  ! not all  ○ nobody here",
 	"» said while you were away  @ mentions you",
@@ -50,12 +55,15 @@ type model struct {
 	panes         map[string]*pane
 	current       string
 
-	editor editor
-	typed  []typed // the first is with the hub
+	blurred bool // the window is in the background
+
+	editor  editor
+	replyTo hub.Entry // picked with Ctrl+R, if it has a Ref
+	typed   []typed   // the first is with the hub
 }
 
 // typed is a line on its way to the hub, which takes one at a time and may have to wait.
-type typed struct{ room, line string }
+type typed struct{ room, line, replyTo string }
 
 type (
 	changedMsg struct{}
@@ -78,6 +86,10 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 		cmd = m.follow()
 	case takenMsg:
 		cmd = m.taken(msg)
+	case tea.FocusMsg:
+		m.blurred = false
+	case tea.BlurMsg:
+		m.blurred = true
 	case tea.WindowSizeMsg:
 		m.width, m.height = msg.Width, msg.Height
 	case tea.MouseWheelMsg:
@@ -92,9 +104,14 @@ func (m *model) Update(msg tea.Msg) (tea.Model, tea.Cmd) {
 			m.user.Tell(m.current, hub.Problem, err.Error())
 		}
 	case tea.KeyPressMsg:
-		cmd = m.key(msg)
+		m.blurred, cmd = false, m.key(msg)
 	}
-	m.pane().unread, m.pane().mentioned = 0, false
+	if !m.blurred {
+		m.pane().unread, m.pane().mentioned = 0, false
+	}
+	if m.replyTo.Room != m.current {
+		m.replyTo = hub.Entry{}
+	}
 	m.editor.fit(m.state().Me.Nick, m.width)
 	return m, cmd
 }
@@ -108,7 +125,7 @@ func (m *model) key(k tea.KeyPressMsg) tea.Cmd {
 		if m.editor.input.Value() == "" {
 			return tea.Quit
 		}
-		m.editor.key(k, nil)
+		m.editor.key(k)
 	case "ctrl+l":
 		return tea.ClearScreen
 	case "pgup":
@@ -119,7 +136,19 @@ func (m *model) key(k tea.KeyPressMsg) tea.Cmd {
 		m.pane().toStart(l)
 	case "esc", "ctrl+end":
 		m.pane().toEnd()
-		m.editor.pasted = nil
+		m.editor.pasted, m.replyTo = nil, hub.Entry{}
+	case "ctrl+r":
+		if i := m.pane().before(cmp.Or(m.replyTo.ID, math.MaxUint64)); i >= 0 {
+			m.replyTo = m.pane().entries[i]
+		}
+	case "tab":
+		var files []string
+		for _, e := range slices.Backward(m.pane().entries) {
+			if e.File != nil {
+				files = append(files, e.File.Name)
+			}
+		}
+		m.editor.complete(m.state().Others, files)
 	case "ctrl+n":
 		m.switchBy(1)
 	case "ctrl+p":
@@ -127,13 +156,13 @@ func (m *model) key(k tea.KeyPressMsg) tea.Cmd {
 	case "enter", "ctrl+j":
 		return m.submit()
 	default:
-		m.editor.key(k, m.state().Others)
+		m.editor.key(k)
 	}
 	return nil
 }
 
-// read brings the model up to date.
-func (m *model) read() (changed <-chan struct{}, ring bool) {
+// read brings the model up to date, and returns what to write to the terminal for a mention.
+func (m *model) read() (changed <-chan struct{}, alert string) {
 	up := m.user.Read(m.cursor)
 	m.cursor, m.rooms = up.Next, up.Rooms
 	for _, e := range up.Entries {
@@ -142,7 +171,9 @@ func (m *model) read() (changed <-chan struct{}, ring bool) {
 		}
 		if e.Kind != hub.Opened {
 			m.panes[e.Room].add(e)
-			ring = ring || e.Mention && !e.Past
+			if e.Mention && !e.Past {
+				alert = m.alert(e)
+			}
 		}
 	}
 	for name := range m.panes {
@@ -150,12 +181,20 @@ func (m *model) read() (changed <-chan struct{}, ring bool) {
 			delete(m.panes, name)
 		}
 	}
-	return up.Changed, ring
+	return up.Changed, alert
+}
+
+// alert rings the bell, and from the background asks for a notification, which leaves out what was said.
+func (m *model) alert(e hub.Entry) string {
+	if !m.blurred {
+		return "\a"
+	}
+	return "\a" + ansi.Notify(fmt.Sprintf("Clique: %s wrote to you", e.Who))
 }
 
 // follow reads, and arranges to be called again at the next change.
 func (m *model) follow() tea.Cmd {
-	changed, ring := m.read()
+	changed, alert := m.read()
 	wait := func() tea.Msg {
 		select {
 		case <-changed:
@@ -163,8 +202,8 @@ func (m *model) follow() tea.Cmd {
 		}
 		return changedMsg{}
 	}
-	if ring {
-		return tea.Batch(wait, tea.Raw("\a"))
+	if alert != "" {
+		return tea.Batch(wait, tea.Raw(alert))
 	}
 	return wait
 }
@@ -175,8 +214,12 @@ func (m *model) submit() tea.Cmd {
 	}
 	idle := len(m.typed) == 0
 	for _, line := range m.editor.take() {
-		m.typed = append(m.typed, typed{m.current, line})
+		m.typed = append(m.typed, typed{m.current, line, m.replyTo.Ref})
+		if m.replyTo.Kind != hub.Private { // all of a pasted answer to that must stay private
+			m.replyTo = hub.Entry{}
+		}
 	}
+	m.replyTo = hub.Entry{}
 	m.pane().toEnd()
 	if !idle {
 		return nil
@@ -190,7 +233,7 @@ func (m *model) offer() tea.Cmd {
 	}
 	t := m.typed[0]
 	return func() tea.Msg {
-		next, err := m.user.Input(m.ctx, t.room, t.line)
+		next, err := m.user.Submit(m.ctx, t.room, hub.Message{Text: t.line, ReplyTo: t.replyTo})
 		return takenMsg{next, err}
 	}
 }
@@ -203,6 +246,9 @@ func (m *model) taken(msg takenMsg) tea.Cmd {
 		return tea.Quit
 	case msg.err != nil:
 		m.user.Tell(t.room, hub.Problem, msg.err.Error())
+		if m.editor.input.Value() == "" && t.replyTo == "" { // a reply would come back as a line for all
+			m.editor.set(t.line, "")
+		}
 	case msg.next != t.room:
 		m.read()
 		m.current = msg.next

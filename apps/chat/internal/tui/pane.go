@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
-	"github.com/clique-mesh/clique/apps/chat/internal/record"
+	"github.com/clique-mesh/clique/apps/chat/internal/limits"
 )
 
 // A pane is one room's transcript and how far it is scrolled back.
@@ -29,8 +29,8 @@ func (p *pane) add(e hub.Entry) {
 		}
 		return
 	}
-	if len(p.entries) >= 2*record.Keep {
-		p.entries = slices.Delete(p.entries, 0, record.Keep/2)
+	if keep := limits.Default.Lines; len(p.entries) >= 2*keep {
+		p.entries = slices.Delete(p.entries, 0, keep/2)
 		p.below = min(p.below, len(p.entries)-1)
 	}
 	p.entries = append(p.entries, e)
@@ -41,6 +41,16 @@ func (p *pane) add(e hub.Entry) {
 		p.unread++
 		p.mentioned = p.mentioned || e.Mention
 	}
+}
+
+// before returns the index of the last line before the one with that ID that can be replied to, or -1.
+func (p *pane) before(id uint64) int {
+	for i, e := range slices.Backward(p.entries) {
+		if e.ID < id && e.Ref != "" {
+			return i
+		}
+	}
+	return -1
 }
 
 func (p *pane) scrolled() bool { return p.below > 0 || p.cut > 0 }

@@ -48,7 +48,7 @@ func (m *model) View() tea.View {
 	}
 	rows = append(rows, m.status(st), m.editor.input.View())
 
-	v := tea.View{AltScreen: true, MouseMode: tea.MouseModeCellMotion}
+	v := tea.View{AltScreen: true, MouseMode: tea.MouseModeCellMotion, ReportFocus: true, WindowTitle: m.title()}
 	if n := len(m.editor.pasted); n > 0 {
 		rows[len(rows)-1] = mention.Render(fmt.Sprintf(" Send %d pasted lines?", n)) + " Enter sends, Esc cancels."
 	} else if v.Cursor = m.editor.input.Cursor(); v.Cursor != nil {
@@ -60,6 +60,20 @@ func (m *model) View() tea.View {
 	}
 	v.SetContent(strings.Join(rows, "\n"))
 	return v
+}
+
+// title counts what is unread, for a window in the background.
+func (m *model) title() string {
+	unread, sign := 0, ""
+	for _, p := range m.panes {
+		if unread += p.unread; p.mentioned {
+			sign = "@"
+		}
+	}
+	if unread == 0 {
+		return m.current + " · Clique chat"
+	}
+	return fmt.Sprintf("(%s%d) %s · Clique chat", sign, unread, m.current)
 }
 
 // header shows a tab for each room, and then the topic.
@@ -102,8 +116,18 @@ func members(st hub.RoomState, width, rows int) []string {
 // status is the rule above the input, and says what needs saying.
 func (m *model) status(st hub.RoomState) string {
 	var parts []string
-	if size := len(m.editor.input.Value()); size > text.MaxLine {
-		parts = append(parts, bad.Render(fmt.Sprintf("too long: %d of %d bytes", size, text.MaxLine)))
+	if size := len(m.editor.input.Value()); size > text.MaxText {
+		parts = append(parts, bad.Render(fmt.Sprintf("too long: %d of %d bytes", size, text.MaxText)))
+	}
+	if e := m.replyTo; e.Ref != "" {
+		verb := "reply to"
+		if e.Kind == hub.Private {
+			verb = "private reply to"
+		}
+		parts = append(parts, mention.Render(fmt.Sprintf("%s %s: %s", verb, e.Who, ansi.Truncate(e.Text, m.width/3, "…"))))
+	}
+	for _, file := range st.Saving {
+		parts = append(parts, accent.Render(fmt.Sprintf("%s %d%%", ansi.Truncate(file.Name, 20, "…"), file.Percent())))
 	}
 	if p := m.pane(); p.scrolled() {
 		parts = append(parts, mention.Render(fmt.Sprintf("↓ %d more, Esc returns", max(1, p.below))))

@@ -101,11 +101,11 @@ func ownNames(bound string) []string {
 
 // ownHost reports whether a Host header names this server. A foreign name means
 // that some other site has pointed its DNS at us; no site can own an IP address.
-func ownHost(header string, names []string) bool {
+func (s *Server) ownHost(header string) bool {
 	host, _, err := net.SplitHostPort(header)
 	if err != nil {
 		host = strings.Trim(header, "[]")
 	}
 	_, err = netip.ParseAddr(host)
-	return err == nil || slices.Contains(names, strings.ToLower(host))
+	return err == nil || slices.Contains(s.names, strings.ToLower(host)) || s.certified(host)
 }

@@ -3,8 +3,11 @@ package web
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/http"
 	"net/http/httptest"
+	"path"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -19,15 +22,25 @@ import (
 func TestMain(m *testing.M) { nstest.Main(m) }
 
 // serve runs ann, who serves the page, and bob on another host.
-func serve(t *testing.T) (s *Server, ann, bob *chattest.Host) {
+func serve(t *testing.T) (s served, ann, bob *chattest.Host) {
 	nstest.Require(t)
 	net := cliquetest.NewNetwork()
 	ann, bob = chattest.Start(t, net, "ann", hub.Config{}), chattest.Start(t, net, "bob", hub.Config{})
-	s, err := Listen(":0")
+	return start(t, ann, ":0"), ann, bob
+}
+
+type served struct {
+	*Server
+	link, token string
+}
+
+func start(t *testing.T, host *chattest.Host, addr string) served {
+	s, err := Listen(addr)
 	chattest.Check(t, err)
 	t.Cleanup(s.Close)
-	s.Start(ann.Hub, []string{chattest.Room})
-	return s, ann, bob
+	link, err := s.Start(host.Hub, []string{chattest.Room})
+	chattest.Check(t, err)
+	return served{s, link, path.Base(link)}
 }
 
 func (s *Server) try(method, url, body string, headers ...string) *httptest.ResponseRecorder {
@@ -58,7 +71,7 @@ func TestAddresses(t *testing.T) {
 
 func TestGuards(t *testing.T) {
 	s, _, _ := serve(t)
-	link, secret := s.Links()[0], strings.Repeat("s", 32)
+	link, secret := s.link, strings.Repeat("s", 32)
 	own := strings.TrimSuffix(link, "/"+s.token+"/")
 	for _, c := range []struct {
 		method, url, origin, body string
@@ -87,7 +100,7 @@ func TestASleeperGivesWayWhenTheHostIsFull(t *testing.T) {
 	s, _, _ := serve(t)
 	secret := func(n int) string { return fmt.Sprintf("%032d", n) }
 	enter := func(n int) int {
-		return s.try("POST", s.Links()[0]+"enter", `{"nick":"cy"}`, secretHeader, secret(n)).Code
+		return s.try("POST", s.link+"enter", `{"nick":"cy"}`, secretHeader, secret(n)).Code
 	}
 	for n := range maxVisitors {
 		if code := enter(n); code != http.StatusOK {
@@ -97,8 +110,9 @@ func TestASleeperGivesWayWhenTheHostIsFull(t *testing.T) {
 	if code := enter(maxVisitors); code != http.StatusServiceUnavailable {
 		t.Errorf("one too many gets %d", code)
 	}
-	s.visitors[secret(7)].seen = time.Now().Add(-time.Hour)
-	if code := enter(maxVisitors); code != http.StatusOK || s.visitors[secret(7)] != nil {
+	sleeper := slices.Collect(maps.Values(s.visitors))[7]
+	sleeper.seen = time.Now().Add(-time.Hour)
+	if code := enter(maxVisitors); code != http.StatusOK || s.visitors[sleeper.id] != nil {
 		t.Errorf("with a sleeper, one more gets %d", code)
 	}
 }

@@ -3,11 +3,11 @@ package web
 import (
 	"context"
 	"crypto/rand"
-	"encoding/json"
+	"crypto/sha256"
 	"errors"
+	"fmt"
 	"net/http"
 	"slices"
-	"strconv"
 	"sync"
 	"time"
 
@@ -16,187 +16,179 @@ import (
 )
 
 const (
-	maxVisitors = room.MaxPeople - 1 // the host is one
-	maxBody     = 64 << 10
-	maxAnswers  = 32
-
-	pollWait  = 20 * time.Second
-	pollPause = 10 * time.Millisecond // lets a burst share one response
-	awayAfter = 2 * time.Minute
+	maxVisitors   = room.MaxPeople - 1 // the host is one
+	maxRemembered = 512
+	awayAfter     = 2 * time.Minute
 
 	secretHeader = "Clique-Visitor"
 )
 
-// A visitor is one browser. It stays seated while its phone sleeps, so its feed
-// has no gap, until its place is needed.
+var (
+	errStranger = errors.New("pick a nickname first")
+	errFull     = errors.New("this host serves as many visitors as it can")
+)
+
+// A visitor is one browser that came by one link. It stays seated while its
+// phone sleeps, so its feed has no gap, until its place is needed.
 type visitor struct {
+	id      string // see identify
+	token   string
 	user    *hub.User
 	session string      // names the feed that cursors count in
 	idle    *time.Timer // marks the user away
 	seen    time.Time   // guarded by Server.mu
 
 	mu      sync.Mutex // serializes input
-	answers []answer   // the latest, so that a retry is not said twice
+	answers []answer   // the latest, so that a retry does nothing twice
+	stored  visit
 }
 
-type answer struct {
-	ID    string `json:"-"`
-	Room  string `json:"room"`
-	Error string `json:"error,omitempty"`
-	Quit  bool   `json:"quit,omitempty"`
+// A visit is what seats a visitor again, after a restart or after giving way.
+type visit struct {
+	ID    string   `json:"id"`
+	Nick  string   `json:"nick"`
+	Rooms []string `json:"rooms"`
+}
+
+// identify names a request's visitor by a hash, so that no secret is stored.
+func identify(r *http.Request) string {
+	sum := sha256.Sum256([]byte("clique chat 1 visit " + invitation(r).Token + " " + r.Header.Get(secretHeader)))
+	return fmt.Sprintf("%x", sum[:16])
 }
 
 // enter seats a browser, unless it is seated.
 func (s *Server) enter(w http.ResponseWriter, r *http.Request) {
 	var req struct{ Nick string }
-	secret := r.Header.Get(secretHeader)
 	if !decode(w, r, &req) {
 		return
 	}
-	if len(secret) < 32 || len(secret) > 128 {
+	if secret := r.Header.Get(secretHeader); len(secret) < 32 || len(secret) > 128 {
 		http.Error(w, "the browser sent no secret", http.StatusBadRequest)
 		return
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.visitors[secret] != nil {
-		return
+	fresh := visit{ID: identify(r), Nick: req.Nick}
+	for _, room := range invitation(r).Rooms {
+		fresh.Rooms = append(fresh.Rooms, room.Name)
 	}
-	user, err := s.hub.Visitor(secret, req.Nick)
-	if err != nil {
-		http.Error(w, err.Error(), http.StatusBadRequest)
-		return
+	if v := s.admit(w, r, &fresh); v != nil {
+		v.mu.Lock()
+		defer v.mu.Unlock()
+		s.remember(v)
 	}
-	if len(s.visitors) >= maxVisitors && !s.evict() {
-		http.Error(w, "this host serves as many visitors as it can", http.StatusServiceUnavailable)
-		return
-	}
-	for _, name := range s.rooms {
-		if _, err := user.Join(context.WithoutCancel(r.Context()), name); err != nil {
-			user.Leave()
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-			return
+}
+
+func (s *Server) forVisitor(handle func(http.ResponseWriter, *http.Request, *visitor)) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		if v := s.admit(w, r, nil); v != nil {
+			handle(w, r, v)
 		}
 	}
-	s.visitors[secret] = &visitor{
-		user: user, session: rand.Text(), seen: time.Now(),
-		idle: time.AfterFunc(awayAfter, func() { user.SetAway(true) }),
+}
+
+// admit returns the request's visitor, seated and awake, or else answers the request.
+// One who is not seated is seated as fresh says, or without that as remembered.
+func (s *Server) admit(w http.ResponseWriter, r *http.Request, fresh *visit) *visitor {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	id := identify(r)
+	if s.visitors[id] == nil {
+		if status, err := s.seat(r, id, fresh); err != nil {
+			if !s.stopping(w) {
+				http.Error(w, err.Error(), status)
+			}
+			return nil
+		}
+	}
+	v := s.visitors[id]
+	v.seen = time.Now()
+	v.idle.Reset(awayAfter)
+	v.user.SetAway(false)
+	return v
+}
+
+func (s *Server) seat(r *http.Request, id string, as *visit) (status int, err error) {
+	v := &visitor{id: id, token: invitation(r).Token, session: rand.Text()}
+	for _, known := range s.visits.Rows() {
+		if known.ID == id {
+			v.stored = known
+		}
+	}
+	if as == nil {
+		if as = &v.stored; as.ID == "" {
+			return http.StatusUnauthorized, errStranger
+		}
+	}
+	if v.user, err = s.hub.Visitor(r.Header.Get(secretHeader), as.Nick); err != nil {
+		return http.StatusBadRequest, err
+	}
+	if len(s.visitors) >= maxVisitors && !s.evict() {
+		return http.StatusServiceUnavailable, errFull
+	}
+	v.user.Confine(invitation(r))
+	for _, name := range as.Rooms {
+		if _, err := v.user.Enter(context.WithoutCancel(r.Context()), name); errors.Is(err, hub.ErrUninvited) {
+			v.user.Leave()
+			return http.StatusForbidden, errors.New("this link was made for a room with another password; ask the host for the current one")
+		} else if err != nil {
+			v.user.Leave()
+			return http.StatusServiceUnavailable, err
+		}
+	}
+	v.idle = time.AfterFunc(awayAfter, func() { v.user.SetAway(true) })
+	s.visitors[id] = v
+	return http.StatusOK, nil
+}
+
+// remember stores the visitor's nickname and rooms if they have changed, and forgets one who has left. It needs v.mu.
+func (s *Server) remember(v *visitor) {
+	now := visit{ID: v.id}
+	for _, room := range v.user.Peek(^uint64(0)).Rooms {
+		now.Nick, now.Rooms = room.Me.Nick, append(now.Rooms, room.Name)
+	}
+	if now.Nick == v.stored.Nick && slices.Equal(now.Rooms, v.stored.Rooms) {
+		return
+	}
+	v.stored = now
+	if err := s.visits.Update(func(all []visit) []visit {
+		if all = slices.DeleteFunc(all, func(o visit) bool { return o.ID == v.id }); now.Rooms != nil {
+			all = append(all[max(0, len(all)+1-maxRemembered):], now)
+		}
+		return all
+	}); err != nil {
+		s.hub.Report(fmt.Sprintf("Visitors may have to enter again after a restart: %v.", err))
 	}
 }
 
 // evict unseats the visitor who has been away longest, if any is away.
 func (s *Server) evict() bool {
-	oldest, since := "", time.Now().Add(-awayAfter)
-	for secret, v := range s.visitors {
+	var oldest *visitor
+	since := time.Now().Add(-awayAfter)
+	for _, v := range s.visitors {
 		if v.seen.Before(since) {
-			oldest, since = secret, v.seen
+			oldest, since = v, v.seen
 		}
 	}
-	return s.unseat(oldest)
-}
-
-func (s *Server) unseat(secret string) bool {
-	v := s.visitors[secret]
-	if v != nil {
-		delete(s.visitors, secret)
-		v.idle.Stop()
-		v.user.Leave()
+	if oldest != nil {
+		s.unseat(oldest)
 	}
-	return v != nil
+	return oldest != nil
 }
 
-func (s *Server) forVisitor(handle func(http.ResponseWriter, *http.Request, *visitor)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		s.mu.Lock()
-		v := s.visitors[r.Header.Get(secretHeader)]
-		if v != nil {
-			v.seen = time.Now()
-			v.idle.Reset(awayAfter)
+// dismiss unseats those who came by a link that is not valid.
+func (s *Server) dismiss(token string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, v := range s.visitors {
+		if v.token == token {
+			s.unseat(v)
 		}
-		s.mu.Unlock()
-		if v == nil {
-			http.Error(w, "pick a nickname first", http.StatusUnauthorized)
-			return
-		}
-		v.user.SetAway(false)
-		handle(w, r, v)
 	}
 }
 
-// events is a long poll. The page names the last cursor and revision that it got,
-// so a response that is lost, to a sleeping phone or a weak signal, is just sent again.
-func (s *Server) events(w http.ResponseWriter, r *http.Request, v *visitor) {
-	query := r.URL.Query()
-	cursor, _ := strconv.ParseUint(query.Get("cursor"), 10, 64)
-	if query.Get("session") != v.session {
-		cursor = 0
+func (s *Server) unseat(v *visitor) {
+	if s.visitors[v.id] == v {
+		delete(s.visitors, v.id)
 	}
-	up := v.user.Read(cursor)
-	if len(up.Entries) == 0 && query.Get("revision") == strconv.FormatUint(up.Revision, 10) {
-		select {
-		case <-up.Changed:
-			time.Sleep(pollPause)
-		case <-time.After(pollWait):
-		case <-r.Context().Done():
-			return
-		}
-		up = v.user.Read(cursor)
-	}
-
-	type entry struct {
-		hub.Entry
-		Millis int64 `json:"time"`
-	}
-	entries := make([]entry, len(up.Entries))
-	for i, e := range up.Entries {
-		entries[i] = entry{e, e.Time.UnixMilli()}
-	}
-	reply(w, struct {
-		hub.Update
-		Session string  `json:"session"`
-		Entries []entry `json:"entries"`
-	}{up, v.session, entries})
-}
-
-func (s *Server) input(w http.ResponseWriter, r *http.Request, v *visitor) {
-	var req struct{ ID, Room, Text string }
-	if !decode(w, r, &req) {
-		return
-	}
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if i := slices.IndexFunc(v.answers, func(a answer) bool { return a.ID == req.ID }); i >= 0 && req.ID != "" {
-		reply(w, v.answers[i])
-		return
-	}
-	next, err := v.user.Input(r.Context(), req.Room, req.Text)
-	a := answer{ID: req.ID, Room: next}
-	switch {
-	case errors.Is(err, context.Canceled):
-		return // it had no effect, so the retry must
-	case errors.Is(err, hub.ErrQuit):
-		a.Quit = true
-		s.mu.Lock()
-		s.unseat(r.Header.Get(secretHeader))
-		s.mu.Unlock()
-	case err != nil:
-		a.Error = err.Error()
-	}
-	v.answers = append(v.answers[max(0, len(v.answers)-maxAnswers):], a)
-	reply(w, a)
-}
-
-func decode[T any](w http.ResponseWriter, r *http.Request, into *T) bool {
-	err := json.NewDecoder(http.MaxBytesReader(w, r.Body, maxBody)).Decode(into)
-	if _, tooLong := errors.AsType[*http.MaxBytesError](err); tooLong {
-		http.Error(w, "not sent: the line is too long", http.StatusRequestEntityTooLarge)
-	} else if err != nil {
-		http.Error(w, "the request is not the JSON that the page sends", http.StatusBadRequest)
-	}
-	return err == nil
-}
-
-func reply[T any](w http.ResponseWriter, body T) {
-	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(body) // the page asks again for what did not arrive
+	v.idle.Stop()
+	v.user.Leave()
 }

@@ -8,13 +8,13 @@ import (
 )
 
 func TestKeysWithTheSameShortTagLookDifferent(t *testing.T) {
-	n := names{tags: make(map[record.Key]string), taken: make(map[string]bool)}
+	n := newPeople(1<<20)
 	seen, longest := make(map[Name]bool), 0
 	for i := range uint32(5000) { // enough for several collisions in 20 bits
 		var key record.Key
 		binary.BigEndian.PutUint32(key[:], i)
-		name := n.of(key, "ann")
-		if seen[name] || n.of(key, "ann") != name {
+		name := n.name(record.Person{Key: key, Nick: "ann"})
+		if seen[name] || n.name(record.Person{Key: key, Nick: "ann"}) != name {
 			t.Fatalf("%s is ambiguous", name)
 		}
 		seen[name], longest = true, max(longest, len(name.Tag))
