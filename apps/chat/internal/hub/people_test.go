@@ -8,7 +8,7 @@ import (
 )
 
 func TestKeysWithTheSameShortTagLookDifferent(t *testing.T) {
-	n := newPeople(1<<20)
+	n := newPeople(1 << 20)
 	seen, longest := make(map[Name]bool), 0
 	for i := range uint32(5000) { // enough for several collisions in 20 bits
 		var key record.Key
