@@ -2,6 +2,7 @@ package xmpp
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
@@ -12,6 +13,7 @@ import (
 type feed struct {
 	user    *hub.User
 	next    uint64
+	kept    uint64          // what comes from here on does not count as arrived; see [feed.confirm]
 	changed <-chan struct{} // nil before the first read
 	wake    chan<- struct{}
 	stopped chan struct{}
@@ -30,10 +32,24 @@ func (f *feed) read() (up hub.Update, ok bool) {
 			return up, false
 		}
 	}
-	up = f.user.Read(f.next)
+	up = f.user.Peek(f.kept)
+	fresh := int(min(up.Next-f.next, uint64(len(up.Entries))))
+	up.Entries = up.Entries[len(up.Entries)-fresh:]
+	if f.kept == f.next && !slices.ContainsFunc(up.Entries, isMail) {
+		f.kept = up.Next
+	}
 	f.next, f.changed = up.Next, up.Changed
 	go f.watch(up.Changed)
 	return up, true
+}
+
+// confirm lets the hub sign for the private lines that have been read. Until
+// then they count as undelivered, and come again when the user next enters.
+func (f *feed) confirm() {
+	if f.kept != f.next {
+		f.kept = f.next
+		f.user.Peek(f.kept)
+	}
 }
 
 func (f *feed) watch(changed <-chan struct{}) {
@@ -61,11 +77,15 @@ func (r *room) load() {
 }
 
 // refresh passes on what has happened in the room.
-func (r *room) refresh() { r.relay(nil) }
+func (r *room) refresh() {
+	r.relay(nil)
+	for _, o := range r.occupants {
+		r.deliver(o)
+	}
+}
 
-// relay is refresh, given what stands for the entries that an occupant has just
-// made: the post for the first of a message's lines, and nil for the others.
-func (r *room) relay(own map[uint64]*post) {
+// relay passes on what is for everybody. The lines of own, if that is set, become one post.
+func (r *room) relay(own *draft) {
 	if r.host == nil {
 		return
 	}
@@ -82,15 +102,15 @@ func (r *room) relay(own map[uint64]*post) {
 		if e.Kind == hub.Problem {
 			r.g.log.Warn(e.Text, "room", r.name)
 		}
-		if !e.Spoken() {
+		if !e.Spoken() || e.Kind == hub.Private {
 			continue
 		}
-		p, isOwn := own[e.ID]
-		if !isOwn {
-			p = r.postOf(e)
-		}
-		if p == nil {
-			continue
+		p := newPost(e, &r.history)
+		if own != nil && slices.Contains(own.refs, e.Ref) {
+			if e.Ref != own.refs[0] {
+				continue
+			}
+			own.stamp(p)
 		}
 		r.announce(r.roster.update(e.Who.Tag, e.Who.Nick)) // people arrive before they speak
 		if e.Kind != hub.Topic {

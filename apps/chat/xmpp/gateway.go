@@ -250,5 +250,10 @@ func (g *gateway) ping(now time.Time) {
 func (g *gateway) pinged(req *request) {
 	if sent, err := time.Parse(time.RFC3339Nano, req.id); err == nil && req.typ == "get" {
 		g.confirmed = sent
+		for _, s := range g.sessions {
+			if o := s.occupant; o != nil && !o.mailed.After(sent) {
+				o.feed.confirm()
+			}
+		}
 	}
 }

@@ -51,6 +51,11 @@ func (h *history) find(match func(*post) bool) *post {
 	return nil
 }
 
+// holding returns the post that a line of the chat is part of, or nil.
+func (h *history) holding(ref string) *post {
+	return h.find(func(p *post) bool { return slices.Contains(p.refs, ref) })
+}
+
 // historyLimits are what a client asks for on entering.
 type historyLimits struct {
 	MaxChars   string `xml:"maxchars,attr"`

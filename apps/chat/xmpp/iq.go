@@ -25,7 +25,7 @@ const (
 var (
 	serviceFeatures = []string{nsInfo, nsItems, nsPing, nsMUC, nsMUC + "#stable_id"}
 	roomFeatures    = []string{
-		nsMUC + "#self-ping-optimization", "urn:xmpp:sid:0",
+		nsMUC + "#self-ping-optimization", "urn:xmpp:sid:0", nsReply,
 		"muc_open", "muc_persistent", "muc_semianonymous", "muc_unmoderated",
 	}
 )

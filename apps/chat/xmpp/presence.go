@@ -76,6 +76,7 @@ func (g *gateway) enter(ctx context.Context, s *session, req *request) *stanza.E
 		w = r.history.usual(r.visits.Get(req.user()))
 	}
 	s.welcome(req, w)
+	r.deliver(o)
 	return nil
 }
 
@@ -145,14 +146,14 @@ func (s *session) welcome(req *request, w window) {
 func (s *session) present(ctx context.Context, req *request) (told bool) {
 	r, o, self := s.room, s.occupant, s.self()
 	was := *self
-	self.show, self.status = "", shorten(text.Clean(req.Status), maxStatus)
+	self.show, self.status = "", text.Excerpt(text.Clean(req.Status), maxStatus)
 	if slices.Contains([]string{"away", "chat", "dnd", "xa"}, req.Show) {
 		self.show = req.Show
 	}
 	if _, asked := req.target(); asked != self.nick {
 		o.asked = asked
 		if nick := chatNick(asked); nick != self.Nick {
-			_, _ = o.feed.user.Input(ctx, r.seat, "/nick "+nick) // it is valid, and the user is seated
+			_, _ = o.feed.user.Input(ctx, r.name, "/nick "+nick) // it is valid, and the user is seated
 			r.refresh()
 		}
 	}

@@ -159,7 +159,7 @@ func TestPasswordChoosesTheRoom(t *testing.T) {
 		ann.send(`<message to=%q type='groupchat'><body>more</body></message>`, private)
 		eve.send(`<message to='%s/ann' type='chat'><body>psst</body></message>`, private)
 		eve.send(`<iq to='%s/ann' type='get' id='1'><ping xmlns='urn:xmpp:ping'/></iq>`, lobby)
-		eve.want("+eve 110 170", "subject", "error feature-not-implemented", "error item-not-found")
+		eve.want("+eve 110 170", "subject", "error item-not-found", "error item-not-found")
 		wantEqual(t, spoken(bob), "say ann: more")
 
 		eve.enter(lobby+"/eve", "<password>sesame</password>") // one address is one room at a time

@@ -202,6 +202,18 @@ func TestProsody(t *testing.T) {
 	cy.want("+" + tagged + " 110 210")
 	ann.want("+cy", "-cy 303", "+"+tagged)
 
+	bob.Type("tea?")
+	ann.want("rob: tea?")
+	ann.do("reply", lobby, "gladly").want("ann: (to tea?) gladly")
+	if e := bob.See("gladly"); e.Quote == nil || e.Quote.Text != "tea?" {
+		t.Errorf("bob got %+v", e)
+	}
+	ann.do("say", lobby+"/rob", "chat", "mine3", "psst")
+	_, err := bob.Say(t.Context(), chattest.Room, hub.Message{Text: "hush", To: bob.See("psst").Who.String()})
+	chattest.Check(t, err)
+	ann.want("rob whispers: hush")
+	bob.Await(func(e hub.Entry) bool { return e.Delivery == hub.Arrived })
+
 	// Prosody drops what comes from an address that it cannot prepare.
 	bob.Type("/nick علي1", "salaam")
 	odd := "___1#" + bob.Read(0).Rooms[0].Me.Tag

@@ -10,6 +10,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
+	"github.com/clique-mesh/clique/apps/chat/internal/limits"
 )
 
 const (
@@ -31,7 +32,6 @@ type room struct {
 	hub *hub.Hub
 
 	host    *feed      // nil until the room is open
-	seat    string     // the hub's name for the room
 	waiting []*request // until then
 
 	occupants map[string]*occupant // by bare JID
@@ -58,35 +58,37 @@ func (g *gateway) room(ctx context.Context, key roomKey) (*room, *stanza.Error) 
 	r := &room{roomKey: key, g: g, occupants: make(map[string]*occupant), visits: perUser[time.Time]()}
 	g.rooms[key] = r
 	g.async(ctx, func() func() {
-		seat, err := r.open(ctx)
-		return func() { g.opened(ctx, r, seat, err) }
+		err := r.open(ctx)
+		return func() { g.opened(ctx, r, err) }
 	})
 	return r, nil
 }
 
 // open runs off the loop, which leaves r.hub alone until it has finished.
-func (r *room) open(ctx context.Context) (seat string, err error) {
+func (r *room) open(ctx context.Context) (err error) {
 	opt := r.g.opt
 	opt.Config.Password = r.password
+	bounds := limits.Default
+	bounds.Overhear = false   // nobody here can fetch a file
 	r.g.opening <- struct{}{} // a password takes much memory
 	r.hub = hub.New(hub.Config{
-		Password: r.password, Store: r.g.files, Nick: "gateway",
+		Password: r.password, Store: r.g.files, Nick: "gateway", Limits: bounds,
 		Join: func(ctx context.Context, name string, _ io.Writer) (*clique.Group, error) {
 			return opt.Join(ctx, name, opt.Config)
 		},
 	})
 	r.hub.Host().SetAway(true)
 	if err = ctx.Err(); err == nil {
-		seat, err = r.hub.Host().Join(ctx, r.name)
+		_, err = r.hub.Host().Enter(ctx, r.name)
 	}
 	<-r.g.opening
 	if err != nil {
-		return "", err
+		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, settleWait)
 	defer cancel()
 	_ = r.hub.Host().Settle(ctx) // what comes later comes with delay stamps
-	return seat, nil
+	return nil
 }
 
 // postpone keeps a stanza until the session's room is open.
@@ -100,7 +102,7 @@ func (g *gateway) postpone(s *session, req *request) *stanza.Error {
 	return nil
 }
 
-func (g *gateway) opened(ctx context.Context, r *room, seat string, err error) {
+func (g *gateway) opened(ctx context.Context, r *room, err error) {
 	for _, s := range g.sessions {
 		if s.room == r {
 			g.remove(s) // its request to enter is about to be made again
@@ -110,7 +112,7 @@ func (g *gateway) opened(ctx context.Context, r *room, seat string, err error) {
 		g.log.Warn("cannot enter a room", "room", r.name, "error", err)
 		g.closeRoom(r)
 	} else {
-		r.seat, r.host, r.idle = seat, g.newFeed(r.hub.Host()), time.Now()
+		r.host, r.idle = g.newFeed(r.hub.Host()), time.Now()
 		r.load()
 	}
 	for _, req := range r.waiting {

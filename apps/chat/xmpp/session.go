@@ -2,6 +2,7 @@ package xmpp
 
 import (
 	"context"
+	"math"
 	"slices"
 	"time"
 
@@ -20,7 +21,8 @@ type occupant struct {
 	asked    string // the nickname that it asked for last
 	sessions []*session
 
-	lastWritten uint64 // the ID of its latest entry
+	mail   history   // its private messages of this visit, in both directions
+	mailed time.Time // when it was last sent one
 }
 
 // A sessionKey is a client's full JID, and the bare JID by which it knows a room.
@@ -60,14 +62,12 @@ func (r *room) seatUser(ctx context.Context, req *request) (*occupant, error) {
 	_, asked := req.target()
 	user, err := r.hub.Visitor("xmpp:"+req.user(), chatNick(asked))
 	if err == nil {
-		_, err = user.Join(ctx, r.seat)
+		_, err = user.Enter(ctx, r.name)
 	}
 	if err != nil {
 		return nil, err
 	}
-	o := &occupant{feed: r.g.newFeed(user), asked: asked}
-	up, _ := o.feed.read()
-	o.tag = up.Rooms[0].Me.Tag
+	o := &occupant{feed: r.g.newFeed(user), tag: user.Peek(math.MaxUint64).Rooms[0].Me.Tag, asked: asked}
 	r.occupants[req.user()] = o
 	r.refresh()
 	return o, nil

@@ -35,7 +35,7 @@ class Client(slixmpp.ClientXMPP):
         self.add_event_handler("groupchat_subject", lambda m: report("subject", m["subject"]))
         self.add_event_handler("message", self.on_message)
         self.add_event_handler("message_error", lambda m: report("error", m["error"].xml[0].tag.split("}")[1]))
-        self.last = None  # the latest line in a room
+        self.lines = {}  # said in rooms, by stanza id
 
     def exception(self, exception):
         traceback.print_exception(exception)
@@ -67,9 +67,9 @@ class Client(slixmpp.ClientXMPP):
         reply = m.get_plugin("reply", check=True)
         body = m["body"]
         if reply is not None:
-            body = "re(%s) %s" % (reply["id"] == self.last["stanza_id"]["id"], reply.strip_fallback_content())
+            body = "(to %s) %s" % (self.lines[reply["id"]]["body"].splitlines()[-1], body.splitlines()[-1])
         if m["type"] == "groupchat":
-            self.last = m
+            self.lines[m["stanza_id"]["id"]] = m
         own_id = m["id"].startswith("mine") and m["id"]
         report(nick + (":" if m["type"] == "groupchat" else " whispers:"), body, own_id, delay is not None and "(delayed)")
 
@@ -81,6 +81,12 @@ class Client(slixmpp.ClientXMPP):
     async def do_say(self, to, kind, ident, body):
         m = self.make_message(to, body, mtype=kind)
         m["id"] = ident
+        m.send()
+
+    async def do_reply(self, room, body):
+        ident, last = list(self.lines.items())[-1]
+        m = self.make_message(room, body, mtype="groupchat")
+        m["reply"]["id"], m["reply"]["to"] = ident, last["from"]
         m.send()
 
     async def do_subject(self, room, subject):
