@@ -170,12 +170,10 @@ func (s *seat) msg(ctx context.Context, m Message) error {
 
 func (s *seat) topic(ctx context.Context, id, topic string) (err error) {
 	switch l, topic := s.in.room.Topic(), text.Clean(topic); {
-	case len(topic) > text.MaxLine:
-		err = fmt.Errorf("not set: the topic has %d bytes, and the most is %d", len(topic), text.MaxLine)
 	case topic == "-":
-		_, err = s.write(ctx, id, draft{kind: record.Topic})
+		_, err = s.setTopic(ctx, id, "")
 	case topic != "":
-		_, err = s.write(ctx, id, draft{kind: record.Topic, body: topic})
+		_, err = s.setTopic(ctx, id, topic)
 	case l == nil || l.Text == "":
 		s.tell(Notice, "There is no topic. /topic TEXT sets one.")
 	default:
