@@ -117,6 +117,15 @@ func TestCuts(t *testing.T) {
 	r.wantHeard("12,02,01")
 }
 
+func TestHostsComeAndGoOneByOne(t *testing.T) {
+	r := build(t, Config{Hosts: 4})
+	must(t, r.SetAway(0, true))
+	must(t, r.SetAway(1, true))
+	r.wantHeard(",,3,2")
+	must(t, r.SetAway(0, false))
+	r.wantHeard("23,,03,02")
+}
+
 func TestBlockedMulticastSparesUnicast(t *testing.T) {
 	for _, family := range []Family{IPv4, IPv6} {
 		r := build(t, Config{Hosts: 2, Family: family})
