@@ -14,15 +14,15 @@ RACE ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && $(GO) list -race . >/dev/
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
 
-TEST      := $(GO) run ./internal/testbed/testreport $(GO) test -json -timeout 15m
+# Most tests wait more than they compute, so more of them run at once than there are cores.
+TEST      := $(GO) run ./internal/testbed/testreport $(GO) test -json -timeout 15m -parallel 4
 COMPAT    := ./integration/compat
 SIMULATOR := ./internal/sim
 all-but    = $$($(GO) list ./... | grep -vxF "$$($(GO) list $(1))")
 
 # Without cgo, the tests and the commands that they build share one compilation.
-# Most tests wait more than they compute, so more of them run at once than there are cores.
 test:
-	@CGO_ENABLED=0 $(TEST) -short -vet off -parallel 4 $(call all-but,$(COMPAT))
+	@CGO_ENABLED=0 $(TEST) -short -vet off $(call all-but,$(COMPAT))
 
 # Every test, the quick ones too. A simulated run has one goroutine, so the race detector would only make it ten times slower.
 test-long:
@@ -30,9 +30,9 @@ test-long:
 	$(TEST) $(SIMULATOR)
 	@$(TEST) $(RACE) $(call all-but,$(SIMULATOR) $(COMPAT))
 
-# The guards wait far more than they compute. Go's cache of results does not see the programs that they build.
+# Go's cache of results does not see the programs that the guards build.
 compat:
-	CGO_ENABLED=0 $(TEST) -count 1 -parallel 4 $(COMPAT)
+	CGO_ENABLED=0 $(TEST) -count 1 $(COMPAT)
 
 lint:
 	@files=$$(gofmt -l .) && [ -z "$$files" ] || { echo "gofmt would change: $$files"; exit 1; }
@@ -65,7 +65,7 @@ dist:
 		CGO_ENABLED=0 GOOS=$$os GOARCH=$${arch%v7} GOARM=7 GOMIPS=softfloat \
 			$(GO) build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o dist/$$exe ./cmd/clique; \
 		git -c tar.umask=022 archive --prefix=$$name/ --add-file=dist/$$exe -o dist/$$name.$$format \
-			HEAD LICENSE README.md docs contrib examples; \
+			HEAD LICENSE README.md CONTRIBUTING.md docs contrib examples; \
 		rm dist/$$exe; \
 	done
 	cd dist && { sha256sum clique-* 2>/dev/null || shasum -a 256 clique-*; } >SHA256SUMS
