@@ -2,8 +2,10 @@ package trial
 
 import (
 	"errors"
+	"log"
 	"math"
 	"math/rand/v2"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -82,6 +84,24 @@ func (r *room) delivered(reader, from *cluster.Member, latency time.Duration) {
 	if reader != from && slices.Contains(r.steady, reader) && slices.Contains(r.steady, from) {
 		r.latencies = append(r.latencies, latency.Seconds()*1e3)
 	}
+}
+
+// judge fails the trial on a broken guarantee, and then keeps the members' logs.
+func (r *room) judge() {
+	err := r.Err()
+	if err == nil {
+		return
+	}
+	r.g.fail(err)
+	dir, err := os.MkdirTemp("", "clique-logs")
+	if err == nil {
+		err = r.SaveLogs(dir)
+	}
+	if err != nil {
+		log.Print("cannot keep the logs: ", err)
+		return
+	}
+	log.Print("logs are in ", dir)
 }
 
 // within reports whether done came true within the limit. A broken guarantee fails the trial.

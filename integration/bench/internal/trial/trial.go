@@ -122,7 +122,7 @@ func (lab *Lab) Run(ctx context.Context, t Trial, profile string) (Figures, erro
 	defer g.close()
 	figures := t.run(g)
 	for _, r := range g.rooms {
-		g.check(r.Err())
+		r.judge()
 	}
 	err = context.Cause(g.ctx)
 	switch changes := g.viewChanges(); {
