@@ -43,10 +43,15 @@ group has its messages, and leaves.`,
 		if *escaped {
 			args[0] = unescape(args[0])
 		}
-		g, err := flags.join(cmd.Context(), args[0])
+		cfg, err := flags.config()
 		if err != nil {
 			return err
 		}
+		g, err := flags.joinWith(cmd.Context(), args[0], cfg)
+		if err != nil {
+			return err
+		}
+		defer hintIfAlone(cmd, g, cfg, args[0])()
 		return pipe.Run(cmd.Context(), g, cmd.InOrStdin(), cmd.OutOrStdout(), opt)
 	}
 	return cmd

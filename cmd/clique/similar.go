@@ -4,8 +4,10 @@ import (
 	"context"
 	"slices"
 	"strings"
+	"sync"
 	"unicode"
 
+	"github.com/spf13/cobra"
 	"golang.org/x/text/unicode/norm"
 
 	"github.com/clique-mesh/clique"
@@ -47,4 +49,36 @@ func skeleton(name string) string {
 		}
 		return -1
 	}, norm.NFKD.String(name))
+}
+
+// hintIfAlone names the similar rooms on stderr, if g finds nobody. Call done when the
+// member has left. It waits for the answer only if the name looks mistyped, so that scripts stay quick.
+func hintIfAlone(cmd *cobra.Command, g *clique.Group, cfg clique.Config, room string) (done func()) {
+	ctx, stop := context.WithCancel(cmd.Context())
+	var surveying sync.WaitGroup
+	surveying.Go(func() {
+		select {
+		case <-g.Discovered():
+		case <-ctx.Done():
+			return
+		}
+		if g.Stats().Members > 1 || cfg.Password != "" {
+			return
+		}
+		for _, r := range similarRooms(ctx, cfg, room) {
+			cmd.PrintErrf("clique: nobody else is in %q; did you mean %q, which has %d nearby?\n", room, r.Name, r.Members)
+			break
+		}
+	})
+	return func() {
+		select {
+		case <-g.Discovered():
+			if room != strings.ToLower(norm.NFKC.String(strings.Trim(strings.TrimSpace(room), "#"))) {
+				surveying.Wait()
+			}
+		default:
+		}
+		stop()
+		surveying.Wait()
+	}
 }

@@ -1,6 +1,7 @@
 package plain
 
 import (
+	"crypto/rand"
 	"regexp"
 	"slices"
 	"strings"
@@ -88,6 +89,43 @@ func TestBacklog(t *testing.T) {
 			if got := out.String(); strings.Count(got, "(earlier)") != want || !strings.Contains(got, "line 30\n") {
 				t.Errorf("a backlog of %d gives\n%s", backlog, got)
 			}
+		}
+	})
+}
+
+func TestAScriptWhispersRepliesAndSaves(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		net, dir := cliquetest.NewNetwork(), t.TempDir()
+		bob := chattest.Start(t, net, "bob", hub.Config{})
+		chattest.Check(t, bob.Share(t.Context(), chattest.Room, "", "map", 1<<20, rand.Reader))
+		bob.Type("which way?")
+		bob.See("Nobody else")
+		net.SetRate(1_000_000)
+
+		var out strings.Builder
+		ann, done := chattest.Start(t, net, "ann", hub.Config{}), make(chan error)
+		go func() {
+			in := strings.NewReader("/reply bob north\n/msg bob psst\n/save map " + dir)
+			done <- Run(t.Context(), ann.Hub, Config{In: in, Out: &out, Err: &out, Room: chattest.Room})
+		}()
+		bob.See("psst")
+		chattest.Check(t, <-done)
+		got := varying.ReplaceAllString(out.String(), "")
+		for _, want := range []string{
+			"(missed) * bob shares map (1.0 MiB)\n", "(delivered) <ann> [bob: which way?] north\n",
+			"(arrived) (private to bob) <ann> psst\n", "% of 1.0 MiB.\n", "-- Saved map as ",
+		} {
+			if !strings.Contains(got, want) {
+				t.Errorf("no %q in\n%s", want, got)
+			}
+		}
+
+		net.SetRate(0)
+		cy := chattest.Start(t, net, "cy", hub.Config{})
+		cy.See("shares map")
+		bob.Hub.Close()
+		if err := Run(t.Context(), cy.Hub, Config{In: strings.NewReader("/save map " + dir), Out: &out, Err: &out, Room: chattest.Room}); err == nil {
+			t.Error("a file that nobody has is no error")
 		}
 	})
 }

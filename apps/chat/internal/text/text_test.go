@@ -68,3 +68,56 @@ func FuzzCleanTextIsInert(f *testing.F) {
 		}
 	})
 }
+
+func FuzzSplitLosesNothing(f *testing.F) {
+	f.Add(strings.Repeat("word ", 50))
+	f.Add(strings.Repeat("👩\u200d🚒e\u0301", 30))
+	f.Fuzz(func(t *testing.T, s string) {
+		const size = 100
+		parts := Split(Clean(s), size)
+		for i, part := range parts {
+			if len(part) > size || !utf8.ValidString(part) || i < len(parts)-1 && len(part) < size*2/3 {
+				t.Errorf("a part of %+q is %+q", s, part)
+			}
+		}
+		if strings.Join(parts, "") != Clean(s) {
+			t.Errorf("%+q gives %+q", s, parts)
+		}
+	})
+}
+
+func TestSplitKeepsWordsAndEmojiWhole(t *testing.T) {
+	for _, unit := range []string{"seven b ", "👩\u200d🚒", "e\u0301"} {
+		for _, part := range Split(strings.Repeat(unit, 60), 100) {
+			if strings.ReplaceAll(part, unit, "") != "" {
+				t.Errorf("%+q is cut into %+q", unit, part)
+			}
+		}
+	}
+}
+
+func TestLinks(t *testing.T) {
+	for in, want := range map[string]string{
+		"see http://a/b.": "http://a/b", "(HTTPS://a/b_(c)), or": "HTTPS://a/b_(c)", "<http://a?b=1&c>": "http://a?b=1&c",
+		"javascript:alert(1) file:///etc xhttp://a": "",
+	} {
+		got := ""
+		for _, at := range Links(in) {
+			got += in[at[0]:at[1]]
+		}
+		if got != want {
+			t.Errorf("%q has the link %q", in, got)
+		}
+	}
+}
+
+func TestFileName(t *testing.T) {
+	for in, want := range map[string]string{
+		"my photo.jpg": "my photo.jpg", "../../.ssh/.rc": "rc", `C:\x\y.txt`: "y.txt", "..": "file", "": "file", "-rf ": "rf", "a:b.": "a_b",
+		"NUL.txt": "_NUL.txt", "x\u202egpj.exe": "xgpj.exe", "a\nb": "a␊b", strings.Repeat("é", 200) + ".jpg": strings.Repeat("é", 98) + ".jpg",
+	} {
+		if got := FileName(in); got != want || FileName(got) != got {
+			t.Errorf("FileName(%q) = %q, want %q", in, got, want)
+		}
+	}
+}

@@ -246,9 +246,6 @@ func (m *model) taken(msg takenMsg) tea.Cmd {
 		return tea.Quit
 	case msg.err != nil:
 		m.user.Tell(t.room, hub.Problem, msg.err.Error())
-		if m.editor.input.Value() == "" && t.replyTo == "" { // a reply would come back as a line for all
-			m.editor.set(t.line, "")
-		}
 	case msg.next != t.room:
 		m.read()
 		m.current = msg.next

@@ -162,3 +162,58 @@ func TestOtherRoomsCountUnreadLines(t *testing.T) {
 		s.expect("│ two, ann")
 	})
 }
+
+func TestReplyingToAPickedLine(t *testing.T) {
+	withScreen(t, func(s screen) {
+		s.bob.Type("first", "second")
+		s.ann.See("second")
+		s.read()
+		for range 2 {
+			s.send(tea.KeyPressMsg{Code: 'r', Mod: tea.ModCtrl})
+		}
+		s.expect("reply to bob#")
+		s.write("yes")
+		s.press(tea.KeyEnter)
+		if e := s.bob.See("yes"); e.Quote == nil || e.Quote.Text != "first" {
+			t.Errorf("bob sees %+v", e)
+		}
+		s.expect("┌ bob#")
+	})
+}
+
+func TestAllOfAPasteAfterMsgIsPrivate(t *testing.T) {
+	withScreen(t, func(s screen) {
+		s.write("/msg bob ")
+		s.send(tea.PasteMsg{Content: "one\n" + strings.Repeat("long ", 2000) + "\ntwo"})
+		s.press(tea.KeyEnter)
+		for _, line := range []string{"one", "long", "two"} {
+			if e := s.bob.See(line); e.Kind != hub.Private {
+				t.Errorf("bob sees %+v", e)
+			}
+		}
+		s.ann.Await(func(e hub.Entry) bool { return e.Text == "two" && e.Delivery == hub.Arrived })
+		s.expect(": arrived")
+	})
+}
+
+func TestAMentionIsNoticedInTheBackground(t *testing.T) {
+	withScreen(t, func(s screen) {
+		s.send(tea.BlurMsg{})
+		s.bob.Type("hello", "ann, secret")
+		s.ann.See("secret")
+		if _, alert := s.read(); !strings.HasPrefix(alert, "\a\x1b]9;") || strings.Contains(alert, "secret") || !strings.HasPrefix(s.title(), "(@2) lobby") {
+			t.Errorf("the alert is %q, and the title %q", alert, s.title())
+		}
+		if s.send(tea.FocusMsg{}); !strings.HasPrefix(s.title(), "lobby") {
+			t.Errorf("the title stays %q", s.title())
+		}
+	})
+}
+
+func TestEveryRowOfALinkLeadsToAllOfIt(t *testing.T) {
+	url := "https://example.org/" + strings.Repeat("a", 30)
+	rows := linked("see "+url+"é.", 30, plain)
+	if got := strings.Join(rows, ""); strings.Count(got, ansi.SetHyperlink(url+"%C3%A9")) != 2 || !strings.HasSuffix(ansi.Strip(got), url+"é.") {
+		t.Errorf("got %q", rows)
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"net/http"
 	"sync"
 
+	"golang.org/x/crypto/curve25519"
 	"golang.org/x/crypto/nacl/box"
 )
 
@@ -58,6 +59,9 @@ func (k *sealingKey) open(request []byte) (plain []byte, seal func([]byte) []byt
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	_, secret := k.current()
+	if _, err := curve25519.X25519(secret[:], theirs[:]); err != nil {
+		return nil, nil, false // a point of low order, on which package box panics
+	}
 	var shared [keySize]byte
 	box.Precompute(&shared, &theirs, secret)
 	if plain, ok = box.OpenAfterPrecomputation(nil, request[keySize+nonceSize:], &nonce, &shared); !ok || k.used[nonce] {

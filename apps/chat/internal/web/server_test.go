@@ -26,7 +26,7 @@ func serve(t *testing.T) (s served, ann, bob *chattest.Host) {
 	nstest.Require(t)
 	net := cliquetest.NewNetwork()
 	ann, bob = chattest.Start(t, net, "ann", hub.Config{}), chattest.Start(t, net, "bob", hub.Config{})
-	return start(t, ann, ":0"), ann, bob
+	return start(t, ann, ":0", chattest.Room), ann, bob
 }
 
 type served struct {
@@ -34,11 +34,14 @@ type served struct {
 	link, token string
 }
 
-func start(t *testing.T, host *chattest.Host, addr string) served {
+func start(t *testing.T, host *chattest.Host, addr string, rooms ...string) served {
+	for _, room := range rooms {
+		host.Type("/join " + room)
+	}
 	s, err := Listen(addr)
 	chattest.Check(t, err)
 	t.Cleanup(s.Close)
-	link, err := s.Start(host.Hub, []string{chattest.Room})
+	link, err := s.Start(host.Hub, rooms)
 	chattest.Check(t, err)
 	return served{s, link, path.Base(link)}
 }
@@ -71,7 +74,7 @@ func TestAddresses(t *testing.T) {
 
 func TestGuards(t *testing.T) {
 	s, _, _ := serve(t)
-	link, secret := s.link, strings.Repeat("s", 32)
+	link := s.link
 	own := strings.TrimSuffix(link, "/"+s.token+"/")
 	for _, c := range []struct {
 		method, url, origin, body string

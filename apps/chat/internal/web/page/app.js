@@ -1,16 +1,22 @@
-import { Refusal, call, follow, pause, randomID, recall, remember } from "./client.js";
-import { Log, element, name, qr } from "./render.js";
+import { alertTo, canAsk, inBackground, mute, muted } from "./alert.js";
+import { Refusal, call, follow, get, recall, remember } from "./client.js";
+import * as composer from "./composer.js";
+import { $, button, element, fill } from "./element.js";
+import { send } from "./files.js";
+import * as outbox from "./outbox.js";
+import { Log, name, qr } from "./render.js";
 
-const $ = selector => document.querySelector(selector);
 const sentence = text => text.charAt(0).toUpperCase() + text.slice(1);
-const maxWaiting = 1000;
+
+const slow = 700; // milliseconds after which a line shows as waiting
 
 const logs = new Map();
-const waiting = []; // typed, and not yet taken by the host
+let session = "";
 let rooms = [];
-let current = "";
-let offline = false;
+let current = recall("room") ?? "";
+let offline = ""; // why, if we are
 let problem = "";
+let uploading = "";
 
 function welcome(reason) {
   $("#chat").hidden = true;
@@ -21,14 +27,19 @@ function welcome(reason) {
 }
 
 async function run() {
-  const refusal = await follow(apply, () => { offline = true; draw(); });
-  offline = false;
+  const refusal = await follow(apply, error => {
+    offline = error instanceof Refusal ? sentence(error.message) + "." : "Out of reach of the host.";
+    draw();
+  });
+  offline = "";
   welcome(refusal.status === 401 ? "" : refusal.message);
 }
 
+// What has been read is remembered, so that a reload does not make it unread.
 function logOf(room) {
   if (!logs.has(room)) {
-    const log = new Log(room);
+    const read = JSON.parse(recall("read") ?? "{}");
+    const log = new Log(room, read.session === session && new Map(read.rooms).get(room) || 0);
     log.node.addEventListener("scroll", () => log.following && log.unread && draw());
     logs.set(room, log);
     $("#logs").append(log.node);
@@ -42,13 +53,13 @@ function closeLog(room) {
 }
 
 function apply(update, afresh) {
-  offline = false;
-  rooms = update.rooms;
+  offline = "";
+  ({ rooms, session } = update);
   if (afresh) [...logs.keys()].forEach(closeLog);
   if (update.skipped && !afresh) problem = `You were away for long: ${update.skipped} lines are no longer here.`;
   for (const e of update.entries) {
     if (e.kind === "opened") closeLog(e.room);
-    else logOf(e.room).add(e);
+    else if (logOf(e.room).add(e) && e.mention && (inBackground() || e.room !== shown()?.name)) alertTo(e);
   }
   for (const [room, log] of logs) {
     if (rooms.some(r => r.name === room)) log.trim();
@@ -60,27 +71,42 @@ function apply(update, afresh) {
   $("#chat").hidden = false;
   draw();
   if (entering) $("#line").focus();
+  outbox.deliver(answered);
 }
 
 const shown = () => rooms.find(r => r.name === current) ?? rooms[0];
 
-// fill leaves equal content alone, so that a tap or the focus is not lost to a redraw.
-function fill(parent, children) {
-  if (element("div", "", ...children).innerHTML !== parent.innerHTML) parent.replaceChildren(...children);
+function select(room) {
+  remember("room", current = room);
+  draw();
 }
 
 function tab(room) {
   const log = logOf(room.name);
-  const button = element("button", "", element("bdi", "", room.name));
-  if (room !== shown() && log.unread) button.append(element("span", "unread", (log.mentioned ? "@" : "") + log.unread));
-  button.setAttribute("aria-current", room === shown());
-  button.onclick = () => { current = room.name; draw(); };
-  return button;
+  const node = button("", () => select(room.name), element("bdi", "", room.name));
+  if (log.unread) node.append(element("span", "unread", (log.mentioned ? "@" : "") + log.unread));
+  node.setAttribute("aria-current", room === shown());
+  return node;
+}
+
+function person(who) {
+  return element("li", "", button("", () => { closePeople(); composer.aimAt(who); }, name(who)));
+}
+
+// unsent is a line that the host has not taken yet, or has refused.
+function unsent(line) {
+  const state = line.error ? sentence(line.error) : "waiting to be sent";
+  const head = element("div", "meta", element("span", line.error ? "partial" : "", state));
+  if (line.error) head.append(button("reply", () => takeBack(line), "Edit"), button("reply", () => { outbox.remove(line); draw(); }, "Discard"));
+  const node = element("div", "line mine", head, element("div", "unsent", line.text.slice(0, 300)));
+  node.dataset.id = line.id;
+  return node;
 }
 
 function status(room) {
-  if (offline) return "Out of reach of the host. Trying again…" + (waiting.length ? ` Waiting to be sent: ${waiting.length}.` : "");
+  if (offline) return offline + " Trying again…";
   if (problem) return sentence(problem);
+  if (uploading) return uploading;
   if (room.fetching) return "Catching up…";
   return room.others.length ? "" : room.looking ? "Looking for others…" : "You are alone in this room.";
 }
@@ -90,109 +116,109 @@ function draw() {
   if (!room) return;
   const log = logOf(room.name);
   for (const other of logs.values()) other.node.hidden = other !== log;
-  if (log.following && !document.hidden) Object.assign(log, { unread: 0, mentioned: false });
+  if (log.following && !inBackground() && log.readTo !== log.lastID) {
+    log.markRead();
+    remember("read", JSON.stringify({ session, rooms: [...logs].map(([room, l]) => [room, l.readTo]) }));
+  }
 
+  composer.show(room.name);
   fill($("#rooms"), rooms.map(tab));
-  fill($("#people ul"), [element("li", "", name(room.me), " (you)"), ...room.others.map(n => element("li", "", name(n)))]);
+  fill($("#people ul"), [element("li", "", name(room.me), " (you)"), ...room.others.map(person)]);
+  fill($("#waiting"), outbox.waiting().filter(line => offline || line.error || Date.now() - line.typed >= slow).slice(0, 20).map(unsent));
   $("#count").textContent = `${room.others.length + 1} here`;
   $("#topic").textContent = room.topic;
   $("#status").textContent = status(room);
   $("#status").classList.toggle("bad", !!problem && !offline);
   $("#latest").hidden = log.following || !log.unread;
-  const unread = [...logs.values()].reduce((sum, l) => sum + l.unread, 0);
-  document.title = `${unread ? `(${unread}) ` : ""}${room.name} · Clique chat`;
+  $("#latest").textContent = `↓ ${log.unread} new`;
+  $("#notify").hidden = !canAsk();
+  const all = [...logs.values()], unread = all.reduce((sum, l) => sum + l.unread, 0);
+  document.title = `${unread ? `(${all.some(l => l.mentioned) ? "@" : ""}${unread}) ` : ""}${room.name} · Clique chat`;
   if (log.following) log.toEnd();
 }
 
-// deliver hands the waiting lines to the host in order. Their ids make a retry harmless.
-async function deliver() {
-  while (waiting.length) {
-    const line = waiting[0];
-    let answer;
-    try {
-      answer = await call("input", line);
-    } catch (error) {
-      if (!(error instanceof Refusal)) {
-        await pause(1000);
-        continue;
-      }
-      answer = { error: error.message };
-    }
-    waiting.shift();
-    if (answer.error) {
-      problem = answer.error;
-      setLine($("#line").value || line.text);
-    } else if (answer.room !== line.room) {
-      current = answer.room;
-      for (const later of waiting) if (later.room === line.room) later.room = current;
-    }
-    draw();
+function answered(line, answer) {
+  if (answer.error && !$("#line").value && line.room === shown()?.name) {
+    problem = answer.error;
+    takeBack(line);
+  } else if (!answer.error && answer.room !== line.room) {
+    select(answer.room);
   }
+  draw();
 }
 
-function setLine(text) {
-  const box = $("#line");
-  if (box.value !== text) box.value = text;
-  box.style.height = "auto";
-  box.style.height = box.scrollHeight + 2 + "px";
+// takeBack returns a refused line to the box, for whomever it was meant.
+function takeBack(line) {
+  outbox.remove(line);
+  select(line.room);
+  composer.aim({ to: line.to, replyTo: line.replyTo, label: line.label });
+  composer.setText([line.text, $("#line").value].filter(Boolean).join("\n"));
 }
 
 $("#composer").onsubmit = event => {
   event.preventDefault();
-  let lines = $("#line").value.split("\n").filter(line => line.trim());
-  if (lines.length > 1) lines = lines.map(line => line.replace(/^\//, "//")); // pasted text holds no commands
+  const lines = composer.lines();
   problem = "";
-  if (waiting.length + lines.length > maxWaiting) {
-    problem = `not sent: at most ${maxWaiting} lines can wait at once`;
+  if (outbox.waiting().length + lines.length > outbox.maxWaiting) {
+    problem = `not sent: at most ${outbox.maxWaiting} lines can wait at once`;
   } else {
-    const idle = !waiting.length;
-    waiting.push(...lines.map(text => ({ id: randomID(), room: shown().name, text })));
-    setLine("");
-    if (idle) deliver();
+    outbox.add(lines);
+    composer.clear();
+    outbox.deliver(answered);
+    setTimeout(draw, slow + 50);
   }
   logOf(shown().name).toEnd();
-  $("#line").focus();
   draw();
 };
 
-// complete finishes the nickname before the cursor, and reports whether there was one.
-function complete(box) {
-  const word = box.value.slice(0, box.selectionStart).match(/[^\s@]*$/)[0];
-  const match = word && shown().others.find(n => n.nick.toLowerCase().startsWith(word.toLowerCase()));
-  const start = box.selectionStart - word.length;
-  if (match) box.setRangeText(match.nick + (start ? " " : ": "), start, box.selectionStart, "end");
-  return !!match;
+$("#line").onkeydown = event => {
+  if (event.key === "Tab" && !event.shiftKey && !event.isComposing && composer.complete(shown().others)) event.preventDefault();
+};
+
+async function share(files) {
+  const room = shown().name;
+  problem = "";
+  for (const file of files) {
+    const progress = percent => { uploading = `Sending ${file.name}: ${percent}%`; draw(); };
+    progress(0);
+    await send(room, file, progress).catch(error => problem = error.message);
+  }
+  uploading = "";
+  logs.get(room)?.toEnd();
+  draw();
 }
 
-$("#line").oninput = event => setLine(event.target.value);
-$("#line").onbeforeinput = event => { // phones' keyboards do not report Enter as a key
-  if (event.inputType === "insertLineBreak" || event.inputType === "insertParagraph") $("#composer").onsubmit(event);
-};
-$("#line").onkeydown = event => {
-  if (event.key === "Tab" && !event.shiftKey && !event.isComposing && complete(event.target)) event.preventDefault();
-};
+$("#attach").onclick = () => $("#sources").showModal();
+$("#sources").onclick = event => event.target.matches("input") || $("#sources").close();
+for (const input of document.querySelectorAll("#sources input")) {
+  input.previousElementSibling.onclick = () => input.click();
+  input.onchange = () => {
+    share([...input.files]);
+    input.value = "";
+  };
+}
 
 $("#welcome").onsubmit = async event => {
   event.preventDefault();
-  const button = $("#welcome button");
-  button.disabled = true;
+  const submit = $("#welcome button");
+  submit.disabled = true;
   try {
-    await call("enter", { nick: $("#nick").value.trim().replace(/\s+/g, "_") });
+    await call("enter", { nick: $("#nick").value });
     await run();
   } catch (error) {
     welcome(error instanceof Refusal ? error.message : "Cannot reach the host. Are you on its network?");
   }
-  button.disabled = false;
+  submit.disabled = false;
 };
 
 $("#invite").onclick = async () => {
   try {
-    const { link, local, modules } = await call("invite");
+    const { link, local, modules, rooms } = await get("invite");
     qr($("#invitation canvas"), modules);
     $("#invitation code").textContent = link;
     $("#reach").textContent = local
       ? "This link works on the host only. For phones, start the chat with --web 0.0.0.0:8080."
-      : "They need to be on the same network. Whoever has the link can read and write.";
+      : `They need to be on the same network. Whoever has the link can read and write in ${rooms.join(", ")}.`;
     $("#invitation").showModal();
   } catch {
     problem = "cannot reach the host";
@@ -202,9 +228,14 @@ $("#invite").onclick = async () => {
 
 $("#invitation button").onclick = () => $("#invitation").close();
 $("#count").onclick = () => $("#count").setAttribute("aria-expanded", $("#people").classList.toggle("open"));
-$("main").onclick = () => $("#people").classList.contains("open") && $("#count").click();
+const closePeople = () => $("#people").classList.contains("open") && $("#count").click();
+$("main").onclick = closePeople;
+$("#sound").checked = !muted();
+$("#sound").onchange = event => mute(!event.target.checked);
+$("#notify").onclick = () => Notification.requestPermission().then(draw);
 $("#latest").onclick = () => { logOf(shown().name).toEnd(); draw(); };
 document.addEventListener("visibilitychange", draw);
+addEventListener("focus", draw);
 new ResizeObserver(draw).observe($("#logs")); // a phone's keyboard came or went
 
 run();
