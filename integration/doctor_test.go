@@ -47,7 +47,7 @@ func (s *scene) doctor(host int, args ...string) (wait func() outcome) {
 }
 
 // expect checks the status, and that the output has these phrases, however it is wrapped.
-func (o outcome) expect(status int, phrases ...string) {
+func (o outcome) expect(status int, phrases ...string) outcome {
 	o.t.Helper()
 	if o.status != status {
 		o.t.Errorf("exit status %d, want %d", o.status, status)
@@ -55,6 +55,17 @@ func (o outcome) expect(status int, phrases ...string) {
 	for _, phrase := range phrases {
 		if !strings.Contains(o.text, phrase) {
 			o.t.Errorf("the output lacks %q", phrase)
+		}
+	}
+	return o
+}
+
+// without checks that the output has none of these phrases.
+func (o outcome) without(phrases ...string) {
+	o.t.Helper()
+	for _, phrase := range phrases {
+		if strings.Contains(o.text, phrase) {
+			o.t.Errorf("the output says %q", phrase)
 		}
 	}
 }
@@ -154,6 +165,37 @@ func TestDoctorNamesMistakes(t *testing.T) {
 	down().expect(1, "eth0 is down")
 	s.doctor(1, "--iface", "wlan9")().expect(2, `no interface is named "wlan9"`)
 	s.doctor(1, "--for", "1s", "--peer", s.rig.Hosts[2].IPv4.String())().expect(1, fmt.Sprintf("No answer came by unicast from the peer %v:%d", s.rig.Hosts[2].IPv4, udp.DefaultPort))
+}
+
+func TestDoctorCallsASecondAddress(t *testing.T) {
+	tier.Long(t)
+	s := newScene(t, rig.Config{Hosts: 2})
+	s.shell(0, "ip addr add 198.18.9.9/16 dev eth0")
+	s.defaultDeny(0, 1)
+	s.alone(cluster.Options{}, 0)
+	s.doctor(1, "--peer", "198.18.9.9")().expect(0, "No problem found").without("No answer")
+}
+
+func TestDoctorOnHostsWithALinkLocalAddressAndAFilter(t *testing.T) {
+	tier.Long(t)
+	s := newScene(t, rig.Config{Hosts: 3})
+	s.shell(0, "ip addr add 169.254.7.7/16 dev eth0 scope link")
+	s.shell(1, reversePathFilter)
+	s.shell(2, "ip addr flush dev eth0; ip addr add 10.0.0.2/24 dev eth0; "+reversePathFilter)
+	s.gather(cluster.Options{}, 0, 1)
+	both, filtering := s.doctor(0), s.doctor(1)
+	both().expect(0, "No problem found")
+	filtering().expect(0, "No problem found")
+	s.doctor(2, "--for", "2s")().expect(1, "reverse-path filter dropped", "outside this host's subnets")
+}
+
+func TestDoctorInAContainer(t *testing.T) {
+	tier.Long(t)
+	s := newScene(t, rig.Config{Hosts: 3})
+	s.container(2, 1, "masquerade")
+	s.alone(cluster.Options{}, 0)
+	s.doctor(2, "--for", "1s")().expect(1, "cannot tell why", "--peer", "container behind NAT")
+	s.doctor(2, "--peer", s.rig.Hosts[0].IPv4.String())().expect(0, "A router or a NAT lies between").without("firewall")
 }
 
 func TestRoomsListsOpenRoomsOnly(t *testing.T) {
