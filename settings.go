@@ -15,6 +15,7 @@ import (
 	"github.com/clique-mesh/clique/internal/link"
 	"github.com/clique-mesh/clique/internal/link/seal"
 	"github.com/clique-mesh/clique/internal/link/udp"
+	"github.com/clique-mesh/clique/internal/memory"
 	"github.com/clique-mesh/clique/internal/stack"
 	"github.com/clique-mesh/clique/internal/wire"
 )
@@ -47,6 +48,9 @@ func (c Config) settings(room string) (stack.Config, error) {
 	case c.Key != nil && len(c.Key) != keySize:
 		return s, fmt.Errorf("%w: the key has %d bytes, not %d", ErrConfig, len(c.Key), keySize)
 	case c.Password != "":
+		if err := memory.Check("deriving a key from the password", seal.DeriveMemory); err != nil {
+			return s, fmt.Errorf("clique: %w", err)
+		}
 		s.Key = seal.DeriveKey(room, c.Password)
 	}
 	return s, nil

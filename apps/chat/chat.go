@@ -19,6 +19,7 @@ import (
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
 	"github.com/clique-mesh/clique/apps/chat/internal/plain"
+	"github.com/clique-mesh/clique/apps/chat/internal/record"
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
 	"github.com/clique-mesh/clique/apps/chat/internal/web"
 )
@@ -36,6 +37,8 @@ type Options struct {
 	// Password is the one that Join uses, if any. It keeps apart the histories and
 	// signatures of rooms that have one name, so all who chat there must set it.
 	Password string
+	// Secret, if set, stands in for Password. It returns what [Secret] does for a room, or why it cannot.
+	Secret func(room string) ([]byte, error)
 	// Nick is the nickname. The default is the one last chosen with /nick, or else the login name.
 	Nick string
 
@@ -53,6 +56,10 @@ type Options struct {
 	In       io.Reader
 	Out, Err io.Writer
 }
+
+// Secret derives what the chat needs of a private room's password. That takes 19 MiB
+// of memory, so a small machine may be given the result through Options.Secret.
+func Secret(room, password string) []byte { return record.Secret(room, password) }
 
 // Run chats until ctx ends, the user quits or the input ends, and then leaves every room.
 func Run(ctx context.Context, opt Options) error {
@@ -108,7 +115,7 @@ func show(ctx context.Context, h *hub.Hub, room string, opt Options) error {
 }
 
 func newHub(opt Options) *hub.Hub {
-	cfg := hub.Config{Join: opt.Join, Similar: opt.Similar, Password: opt.Password, Nick: opt.Nick, DefaultNick: loginName()}
+	cfg := hub.Config{Join: opt.Join, Similar: opt.Similar, Password: opt.Password, Secret: opt.Secret, Nick: opt.Nick, DefaultNick: loginName()}
 	if opt.NoHistory {
 		return hub.New(cfg)
 	}

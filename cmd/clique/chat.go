@@ -45,14 +45,21 @@ Type /help for its commands.`,
 		if len(rooms) == 0 {
 			rooms = []string{"lobby"}
 		}
-		opt.Rooms, opt.Nick, opt.Password = rooms, cfg.Name, cfg.Password
+		opt.Rooms, opt.Nick = rooms, cfg.Name
+		if cfg.Password != "" || flags.keys != nil {
+			opt.Secret = func(room string) ([]byte, error) {
+				if _, err := flags.keyed(room, cfg); err != nil || flags.keys != nil {
+					return flags.keys[room].chat, err
+				}
+				return chat.Secret(room, cfg.Password), nil
+			}
+		}
 		opt.In, opt.Out, opt.Err = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
-		join := flags.joinWith
 		opt.Join = func(ctx context.Context, room string, log io.Writer) (*clique.Group, error) {
 			cfg := cfg
 			cfg.Logger = cli.NewLogger(log, flags.level())
-			g, err := join(ctx, room, cfg)
-			join = clique.Join // one address serves the metrics of one room, the first
+			g, err := flags.joinWith(ctx, room, cfg)
+			flags.metrics = "" // one address serves the metrics of one room, the first
 			return g, err
 		}
 		opt.Similar = func(ctx context.Context, room string) []clique.Room { return similarRooms(ctx, cfg, room) }

@@ -31,7 +31,7 @@ Give it the flags that you give the member. It exits with 1 if it finds a proble
 		},
 	}
 	length := cmd.Flags().Duration("for", 5*time.Second, "listen for `DURATION`, or until Ctrl-C")
-	flags := addSomeRoomFlags(cmd, "iface", "ipv4", "ipv6", "port", "password-file", "peer")
+	flags := addSomeRoomFlags(cmd, "iface", "ipv4", "ipv6", "port", "password-file", "key-file", "peer")
 
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if *length < time.Second {
@@ -42,7 +42,10 @@ Give it the flags that you give the member. It exits with 1 if it finds a proble
 			return err
 		}
 		room := append(args, "lobby")[0]
-		exam, err := doctor.Open(cmd.Context(), doctor.Config{Password: cfg.Password, Network: udp.Config{
+		if cfg, err = flags.keyed(room, cfg); err != nil {
+			return err
+		}
+		exam, err := doctor.Open(cmd.Context(), doctor.Config{Password: cfg.Password, Key: cfg.Key, Network: udp.Config{
 			Room: room, Interfaces: cfg.Interfaces, IPv4: cfg.IPv4, IPv6: cfg.IPv6, Port: cfg.Port, Peers: cfg.Peers,
 		}})
 		if errors.Is(err, udp.ErrConfig) {

@@ -1,3 +1,5 @@
+//go:build !router
+
 package main
 
 import (
@@ -46,6 +48,11 @@ The flags of "clique lab node" go to every node. By default they get a room of t
 		}
 		if _, set := os.LookupEnv(passwordEnv); set && !f.Changed("password-file") {
 			l.Secrets = []string{passwordEnv}
+		}
+		if f.Changed("key-file") {
+			if flags.keyPath, err = filepath.Abs(flags.keyPath); err != nil {
+				return err
+			}
 		}
 		if f.Changed("password-file") { // the nodes run in another directory
 			if flags.passwordFile, err = filepath.Abs(flags.passwordFile); err != nil {

@@ -27,24 +27,23 @@ func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "clique",
 		Short:         "Reliable group messaging on the local network, with no server",
-		Version:       buildVersion(),
+		Version:       buildVersion() + buildName,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
+	root.Long = strings.TrimSpace(root.Short + "\n\n" + buildNote)
 	root.Flags().Bool("version", false, "print the version") // without cobra's -v, which reads as verbose
 	root.AddCommand(newChatCommand())
-	root.AddCommand(newXMPPCommand())
 	root.AddCommand(newPipeCommand())
 	root.AddCommand(newRoomsCommand())
 	root.AddCommand(newDoctorCommand())
-	root.AddCommand(newJitterbugCommand())
-	root.AddCommand(newRegisterCommand())
-	root.AddCommand(newLabCommand())
+	root.AddCommand(moreCommands()...)
 	return root
 }
 
 func main() {
 	abortOnCrash()
+	fitMemory()
 	os.Exit(execute(untilSignal(), newRootCommand()))
 }
 
@@ -71,6 +70,9 @@ func execute(ctx context.Context, root *cobra.Command) int {
 		}
 	}
 	if _, usage := errors.AsType[usageError](err); usage || !started || errors.Is(err, clique.ErrConfig) {
+		if cmd == root && buildNote != "" {
+			root.PrintErrln(buildNote)
+		}
 		root.PrintErrf("Run '%s --help' for usage.\n", cmd.CommandPath())
 		return 2
 	}

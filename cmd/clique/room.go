@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"encoding/hex"
+	"fmt"
 	"log/slog"
 	"net"
 	"os"
@@ -13,7 +14,9 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/cmd/internal/cli"
+	"github.com/clique-mesh/clique/internal/link/seal"
 	"github.com/clique-mesh/clique/internal/link/udp"
+	"github.com/clique-mesh/clique/internal/memory"
 )
 
 const passwordEnv = "CLIQUE_PASSWORD"
@@ -29,6 +32,8 @@ type roomFlags struct {
 	cmd          *cobra.Command
 	cfg          clique.Config
 	passwordFile string
+	keyPath      string
+	keys         keyFile // once config has read them
 	metrics      string
 	verbose      bool
 }
@@ -42,6 +47,7 @@ func addRoomFlags(cmd *cobra.Command) *roomFlags {
 	f.BoolVar(&r.cfg.IPv6, "ipv6", false, "use IPv6 only")
 	f.IntVar(&r.cfg.Port, "port", 0, "use UDP port `N`, the same for the whole room (default 24287)")
 	f.StringVar(&r.passwordFile, "password-file", "", "make the room private with the password in `FILE` (or set "+passwordEnv+")")
+	f.StringVar(&r.keyPath, "key-file", "", "in place of the password, take the room's key from `FILE`, as clique key prints it")
 	f.StringArrayVar(&r.cfg.Peers, "peer", nil, "reach the member at `HOST[:PORT]` by unicast; repeatable")
 	f.DurationVar(&r.cfg.FailAfter, "fail-after", 0, "remove a member that is silent for `DURATION` (default 3.5s)")
 	f.StringVar(&r.metrics, "metrics", "", "serve Prometheus metrics at http://`ADDR`/metrics")
@@ -62,7 +68,15 @@ func (r *roomFlags) config() (clique.Config, error) {
 	cfg.Logger = cli.NewLogger(r.cmd.ErrOrStderr(), r.level())
 
 	var err error
-	if r.cmd.Flags().Changed("password-file") {
+	if r.cmd.Flags().Changed("key-file") {
+		if r.cmd.Flags().Changed("password-file") {
+			return cfg, usagef("--key-file and --password-file exclude each other")
+		}
+		if r.keys, err = readKeyFile(r.keyPath); err != nil {
+			return cfg, usagef("--key-file: %w", err)
+		}
+		cfg.Key = []byte{} // no Join takes that, so nobody can forget keyed and end up in an open room
+	} else if r.cmd.Flags().Changed("password-file") {
 		if cfg.Password, err = cli.ReadPassword(r.passwordFile); err != nil {
 			return cfg, usagef("--password-file: %w", err)
 		}
@@ -73,6 +87,22 @@ func (r *roomFlags) config() (clique.Config, error) {
 	}
 	if cfg.Password != strings.TrimSpace(cfg.Password) {
 		cfg.Logger.Warn("the password begins or ends with a space or a blank line, which counts as part of it")
+	}
+	return cfg, nil
+}
+
+// keyed completes a Config with the room's key, if there is a key file. Otherwise
+// it makes sure that the machine has the memory to derive one from a password.
+func (r *roomFlags) keyed(room string, cfg clique.Config) (clique.Config, error) {
+	if r.keys != nil {
+		k, err := r.keys.of(room)
+		cfg.Key = k.room
+		return cfg, err
+	}
+	if cfg.Password != "" {
+		if err := memory.Check("deriving a key from the password", seal.DeriveMemory); err != nil {
+			return cfg, fmt.Errorf(`%w; run "clique key" on a larger one, and give this one --key-file`, err)
+		}
 	}
 	return cfg, nil
 }
@@ -89,6 +119,9 @@ func (r *roomFlags) level() slog.Level {
 func (r *roomFlags) join(ctx context.Context, room string) (*clique.Group, error) {
 	cfg, err := r.config()
 	if err != nil {
+		return nil, err
+	}
+	if cfg, err = r.keyed(room, cfg); err != nil {
 		return nil, err
 	}
 	if len(cfg.Peers) == 0 && udp.Absent(cfg.Interfaces) {
@@ -111,6 +144,10 @@ func awaitInterface(ctx context.Context, room string, cfg clique.Config) error {
 
 // joinWith enters a room, and serves its metrics until ctx ends.
 func (r *roomFlags) joinWith(ctx context.Context, room string, cfg clique.Config) (*clique.Group, error) {
+	cfg, err := r.keyed(room, cfg)
+	if err != nil {
+		return nil, err
+	}
 	if r.metrics == "" {
 		return clique.Join(ctx, room, cfg)
 	}

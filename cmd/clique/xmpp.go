@@ -1,3 +1,5 @@
+//go:build !router
+
 package main
 
 import (
@@ -37,6 +39,9 @@ its own, all its rooms are private and users must give that one.`,
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		if opt.Domain == "" || *secretFile == "" {
 			return usagef("xmpp needs --domain and --secret-file")
+		}
+		if cmd.Flags().Changed("key-file") {
+			return usagef("xmpp checks the passwords that its users give, so it takes --password-file and not --key-file")
 		}
 		if opt.Secret, err = cli.ReadPassword(*secretFile); err != nil {
 			return usagef("--secret-file: %w", err)

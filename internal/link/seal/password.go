@@ -10,12 +10,15 @@ import (
 )
 
 // The Argon2id cost is part of the wire format: members with other figures
-// would get other keys. The memory is what a router with 64 MB can spare.
+// would get other keys.
 const (
 	argonPasses = 3
 	argonKiB    = 19 << 10
 	argonLanes  = 1
 )
+
+// DeriveMemory is how many bytes DeriveKey works in.
+const DeriveMemory = argonKiB << 10
 
 // deriving keeps a process that joins many rooms at one derivation's memory.
 var deriving sync.Mutex

@@ -112,7 +112,7 @@ func (c *channel) receive() {
 	c.step(func(time.Time) {
 		c.looking = false
 		// Private rooms cannot be found, and an open namesake is not what was meant.
-		if c.surveying = c.hub.cfg.Similar != nil && c.hub.cfg.Password == "" && len(c.room.Peers()) == 0; c.surveying {
+		if c.surveying = c.hub.cfg.Similar != nil && c.hub.cfg.Secret == nil && len(c.room.Peers()) == 0; c.surveying {
 			c.hub.running.Go(c.survey)
 		}
 	})

@@ -21,6 +21,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/limits"
+	"github.com/clique-mesh/clique/apps/chat/internal/record"
 	"github.com/clique-mesh/clique/apps/chat/internal/shelf"
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
@@ -38,6 +39,8 @@ type Config struct {
 	// Password is the one that Join uses. It keeps apart the histories and
 	// signatures of rooms that have one name, so all who chat there must set it.
 	Password string
+	// Secret, if set, stands in for Password. It returns a room's record.Secret.
+	Secret func(room string) ([]byte, error)
 	// Store may be nil: then nothing is read or written, and the key lasts for this run.
 	Store *store.Store
 	// Nick is the host's nickname. If empty it is the remembered one, or else DefaultNick.
@@ -74,6 +77,9 @@ type Hub struct {
 // New makes a hub whose host is in no room yet. Trouble with the store does
 // not stop a chat: the host is told on entering a room.
 func New(cfg Config) *Hub {
+	if password := cfg.Password; password != "" && cfg.Secret == nil {
+		cfg.Secret = func(room string) ([]byte, error) { return record.Secret(room, password), nil }
+	}
 	cfg.Limits = cmp.Or(cfg.Limits, limits.Default)
 	files := shelf.InMemory(cfg.Limits.MemoryQuota)
 	if cfg.Store != nil {

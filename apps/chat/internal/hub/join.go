@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -23,7 +22,7 @@ func (u *User) Join(ctx context.Context, typed string) (string, error) {
 	name := text.Room(typed)
 	// A history under the name with its spaces or quotes must stay within reach of the command that made it.
 	literal := norm.NFC.String(strings.TrimPrefix(typed, "#"))
-	if h := u.hub; literal == name || u != h.host || h.cfg.Store == nil || !h.cfg.Store.History(literal, h.scope(literal)).Exists() {
+	if h := u.hub; literal == name || u != h.host || !h.hasHistory(literal) {
 		return u.Enter(ctx, name)
 	}
 	_, err := u.Enter(ctx, literal)
@@ -39,11 +38,20 @@ func (u *User) typedRoom(typed string) string {
 	return text.Room(typed)
 }
 
-func (h *Hub) scope(name string) string {
-	if h.cfg.Password != "" {
-		defer debug.FreeOSMemory() // a small router cannot spare the scope's working memory as well as the key's
+func (h *Hub) scope(name string) (string, error) {
+	if h.cfg.Secret == nil {
+		return record.Scope(name, ""), nil
 	}
-	return record.Scope(name, h.cfg.Password)
+	secret, err := h.cfg.Secret(name)
+	return record.PrivateScope(name, secret), err
+}
+
+func (h *Hub) hasHistory(name string) bool {
+	if h.cfg.Store == nil {
+		return false
+	}
+	scope, err := h.scope(name)
+	return err == nil && h.cfg.Store.History(name, scope).Exists()
 }
 
 // Enter is Join for a room's exact name.
@@ -73,12 +81,14 @@ func (u *User) Enter(ctx context.Context, name string) (string, error) {
 	}
 	var problems []string
 	if c == nil {
-		var err error
 		invited := u.invited
 		h.mu.Unlock()
-		if scope := h.scope(name); invited == nil || invited[Invited{name, fingerprint(scope)}] {
+		scope, err := h.scope(name)
+		switch {
+		case err != nil:
+		case invited == nil || invited[Invited{name, fingerprint(scope)}]:
 			c, problems, err = h.open(ctx, name, scope)
-		} else {
+		default:
 			err = ErrUninvited
 		}
 		h.mu.Lock()

@@ -225,7 +225,7 @@ func (s *seat) tell(kind Kind, body string) {
 func (s *seat) state() RoomState {
 	c := s.in
 	st := RoomState{
-		Name: c.name, Private: s.hub.cfg.Password != "", Me: s.name(), Others: []Name{},
+		Name: c.name, Private: s.hub.cfg.Secret != nil, Me: s.name(), Others: []Name{},
 		Looking: c.looking, Fetching: c.room.Fetching(),
 	}
 	if topic := c.room.Topic(); topic != nil {

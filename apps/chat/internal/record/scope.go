@@ -3,6 +3,7 @@ package record
 import (
 	"crypto/sha256"
 	"fmt"
+	"runtime/debug"
 
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/text/unicode/norm"
@@ -23,7 +24,17 @@ func Scope(room, password string) string {
 	if password == "" {
 		return "open " + room
 	}
-	salt := sha256.Sum256([]byte("clique chat 1 scope " + room))
-	secret := argon2.IDKey(norm.NFKC.Bytes([]byte(password)), salt[:], argonPasses, argonKiB, argonLanes, 32)
+	return PrivateScope(room, Secret(room, password))
+}
+
+// PrivateScope is the Scope of a room with this Secret.
+func PrivateScope(room string, secret []byte) string {
 	return fmt.Sprintf("private %x %s", secret, room)
+}
+
+// Secret is the slow part of a private room's Scope.
+func Secret(room, password string) []byte {
+	defer debug.FreeOSMemory() // a small router cannot spare this working memory as well as that of the room's key
+	salt := sha256.Sum256([]byte("clique chat 1 scope " + room))
+	return argon2.IDKey(norm.NFKC.Bytes([]byte(password)), salt[:], argonPasses, argonKiB, argonLanes, 32)
 }

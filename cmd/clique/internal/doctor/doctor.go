@@ -28,6 +28,7 @@ import (
 type Config struct {
 	Network  udp.Config
 	Password string
+	Key      []byte // in place of Password
 }
 
 // An Exam is one run of the doctor.
@@ -47,7 +48,7 @@ func Open(ctx context.Context, cfg Config) (*Exam, error) {
 	if !wire.ValidName(room) {
 		return nil, fmt.Errorf("%w: a room's name is 1 to %d bytes of printable UTF-8", udp.ErrConfig, wire.MaxName)
 	}
-	var key []byte
+	key := cfg.Key
 	if cfg.Password != "" {
 		key = seal.DeriveKey(room, cfg.Password)
 	}
@@ -87,7 +88,7 @@ func (e *Exam) Run(ctx context.Context, length time.Duration) *Report {
 	_ = e.carrier.Close() // the report is good all the same
 
 	r := e.prober.report(time.Since(e.start), e.carrier.Status())
-	r.Room, r.Private, r.OnlyIPv6 = e.cfg.Network.Room, e.cfg.Password != "", e.cfg.Network.IPv6 && !e.cfg.Network.IPv4
+	r.Room, r.Private, r.OnlyIPv6 = e.cfg.Network.Room, e.cfg.Password != "" || e.cfg.Key != nil, e.cfg.Network.IPv6 && !e.cfg.Network.IPv4
 	r.System, r.ReversePathDrops = runtime.GOOS, reversePathDrops()-dropped
 	return r
 }
