@@ -81,7 +81,7 @@ func runNativeRing(ctx context.Context, cmd *cobra.Command, args []string, where
 	if len(args) > 0 {
 		return usagef("--native has no rooms; use --port to keep rings apart")
 	}
-	for _, name := range []string{"name", "password-file", "peer", "fail-after", "metrics"} {
+	for _, name := range []string{"name", "password-file", "key-file", "peer", "fail-after", "metrics"} {
 		if cmd.Flags().Changed(name) {
 			return usagef("--%s needs a room, and does not go with --native", name)
 		}
