@@ -41,7 +41,7 @@ type side struct {
 func newExchange(v *clique.View, do effects) *exchange {
 	x := &exchange{do: do, view: v}
 	for i, m := range v.Members {
-		ours := index(v.Together, m.ID) >= 0
+		ours := position(v.Together, m.ID) >= 0
 		x.parties = append(x.parties, party{ours: ours, known: ours, companion: true})
 		if ours {
 			x.ours = append(x.ours, i)
@@ -52,45 +52,48 @@ func newExchange(v *clique.View, do effects) *exchange {
 	return x
 }
 
-func index(members []clique.Member, id clique.MemberID) int {
+func position(members []clique.Member, id clique.MemberID) int {
 	return slices.IndexFunc(members, func(m clique.Member) bool { return m.ID == id })
 }
 
 // keep drops the companions that did not step into a new view with us.
 func (x *exchange) keep(together []clique.Member) {
 	for i, m := range x.view.Members {
-		if p := &x.parties[i]; p.companion && index(together, m.ID) < 0 {
+		if p := &x.parties[i]; p.companion && position(together, m.ID) < 0 {
 			p.companion = false
-			if !p.known {
-				x.do.discard(x.view.ID, m.ID)
+			if !p.ours {
+				x.do.depart(x.view.ID, i)
 			}
 		}
 	}
 }
 
-func (x *exchange) chunk(from clique.MemberID, data []byte) {
-	if i := index(x.view.Members, from); i >= 0 && x.parties[i].awaited() {
-		x.do.store(x.view.ID, from, data)
+// frame passes on what companions of the other sides say. A want or an intent
+// concerns our snapshot, and the rest one of theirs, which may be whole already.
+func (x *exchange) frame(from clique.MemberID, f frame) error {
+	i := position(x.view.Members, from)
+	switch {
+	case i < 0 || !x.parties[i].companion:
+	case x.parties[i].ours:
+		x.delivered = x.delivered || f.kind == kindEnd
+	case f.kind == kindEnd:
+		return x.end(i, f)
+	case f.kind == kindWant || f.kind == kindIntent || x.parties[i].awaited():
+		x.do.hear(i, f)
 	}
+	return nil
 }
 
-func (x *exchange) end(from clique.MemberID, members []int) error {
-	i := index(x.view.Members, from)
-	if i < 0 || !x.parties[i].companion {
-		return nil
-	}
-	if x.parties[i].ours {
-		x.delivered = true
-		return nil
-	}
+func (x *exchange) end(from int, f frame) error {
 	taken := func(m int) bool { return m >= len(x.parties) || x.parties[m].known }
-	if !slices.Contains(members, i) || slices.ContainsFunc(members, taken) {
+	if !slices.Contains(f.side, from) || slices.ContainsFunc(f.side, taken) {
 		return errBadSide
 	}
-	for _, m := range members {
+	for _, m := range f.side {
 		x.parties[m].known = true
 	}
-	x.sides = append(x.sides, side{members, from})
+	x.sides = append(x.sides, side{f.side, x.view.Members[from].ID})
+	x.do.hear(from, f)
 	return nil
 }
 
@@ -103,7 +106,15 @@ func (x *exchange) provider() clique.MemberID {
 	return x.view.Members[slices.IndexFunc(x.parties, party.ally)].ID
 }
 
-func (x *exchange) decide(mayProvide bool) {
+// mayCompare reports whether all of our side would answer an offer.
+func (x *exchange) mayCompare(greeted map[clique.MemberID]bool) bool {
+	return !slices.ContainsFunc(x.ours, func(i int) bool {
+		id := x.view.Members[i].ID
+		return x.parties[i].companion && id != x.view.Self.ID && !greeted[id]
+	})
+}
+
+func (x *exchange) decide(mayProvide bool, greeted map[clique.MemberID]bool) {
 	switch {
 	case x.released:
 	case x.delivered || !slices.ContainsFunc(x.parties, party.stranger):
@@ -112,7 +123,7 @@ func (x *exchange) decide(mayProvide bool) {
 		x.do.release(x.view.ID)
 	case mayProvide && !x.providing && x.provider() == x.view.Self.ID:
 		x.providing = true
-		x.do.provide(x.view.ID, frame{kind: kindEnd, view: x.view.ID, side: x.ours})
+		x.do.provide(x.view.ID, duty{frame{kind: kindEnd, view: x.view.ID, side: x.ours}, x.mayCompare(greeted)})
 	}
 
 	if !x.settled && !slices.ContainsFunc(x.parties, party.awaited) {

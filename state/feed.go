@@ -2,9 +2,7 @@ package state
 
 import (
 	"bufio"
-	"cmp"
 	"fmt"
-	"io"
 
 	"github.com/clique-mesh/clique"
 )
@@ -45,7 +43,8 @@ func (g *Group) apply(ev clique.Event) error {
 // merge runs at the exact point between two views.
 func (g *Group) merge(v *clique.View, t *transfer) error {
 	defer g.backlog.resume()
-	if t.needed.Err() == nil {
+	defer close(t.merged)
+	if t.needed.Err() == nil || !t.isSettled() {
 		snapshot, err := g.replica.Snapshot()
 		if err != nil {
 			return fmt.Errorf("state: snapshot: %w", err)
@@ -67,16 +66,17 @@ func (g *Group) merge(v *clique.View, t *transfer) error {
 			sides[i].Members = append(sides[i].Members, v.Members[m])
 		}
 		if s.provider != "" {
-			snapshot := cmp.Or(t.spools[s.provider], &spool{}) // an empty one has no chunks
-			sides[i].State = bufio.NewReader(io.NewSectionReader(snapshot, 0, snapshot.size))
+			state, err := t.state(groupPort{g.running, g}, s.provider)
+			if err != nil {
+				return clique.ErrClosed
+			}
+			sides[i].State = bufio.NewReader(state)
 		}
 	}
 	g.log.Info("merging states", "view", v.ID, "sides", len(sides), "lost", len(t.lost))
 	if err := g.replica.Merge(sides, t.lost); err != nil {
 		return fmt.Errorf("state: merge: %w", err)
 	}
-	for _, s := range t.spools {
-		s.reset()
-	}
+	t.free()
 	return nil
 }

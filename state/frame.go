@@ -3,6 +3,7 @@ package state
 import (
 	"encoding/binary"
 	"errors"
+	"math"
 
 	"github.com/clique-mesh/clique"
 )
@@ -11,11 +12,24 @@ const frameVersion = 1
 
 type frameKind byte
 
+// The first release knows the first three kinds, and ignores the rest.
 const (
-	kindChunk frameKind = 1 + iota // the next part of a snapshot
-	kindEnd                        // the snapshot is whole
-	kindMark                       // a point in the stream, for Sync
+	kindChunk  frameKind = 1 + iota // the next part of a snapshot, or after an offer, of a round
+	kindEnd                         // the snapshot is whole
+	kindMark                        // a point in the stream, for Sync
+	kindHello                       // the sender answers offers
+	kindIntent                      // so does its whole side, which has a snapshot worth comparing
+	kindOffer                       // the root of that snapshot's tree
+	kindWant                        // to a provider: the pieces of one level that the sender lacks
+	kindRound                       // the pieces that the chunks since the last round were
 )
+
+func (k frameKind) inExchange() bool {
+	return k == kindChunk || k == kindEnd || k >= kindIntent && k <= kindRound
+}
+
+// maxSnapshot leaves room for arithmetic on an offered size.
+const maxSnapshot = 1 << 56
 
 var errMalformed = errors.New("malformed frame")
 
@@ -28,8 +42,13 @@ type frame struct {
 	kind frameKind
 	view clique.ViewID // where the sides met, which may be long before the frame is delivered
 	data []byte        // of a chunk
-	side []int         // of an end: whose state it is, as ascending indexes in the view
+	side []int         // of an end or an intent: whose state it is, as ascending indexes in the view
 	mark uint64
+
+	level  int   // of an offer's root, a want or a round
+	size   int64 // of the snapshot offered
+	root   entry
+	pieces runs
 }
 
 func (f frame) encode() []byte {
@@ -39,12 +58,19 @@ func (f frame) encode() []byte {
 	switch f.kind {
 	case kindChunk:
 		b = append(b, f.data...)
-	case kindEnd:
+	case kindEnd, kindIntent:
 		for _, member := range f.side {
 			b = binary.BigEndian.AppendUint16(b, uint16(member))
 		}
 	case kindMark:
 		b = binary.BigEndian.AppendUint64(b, f.mark)
+	case kindOffer:
+		b = append(binary.BigEndian.AppendUint64(append(b, byte(f.level)), uint64(f.size)), f.root[:]...)
+	case kindWant, kindRound:
+		b = append(b, byte(f.level))
+		for _, length := range f.pieces {
+			b = binary.AppendUvarint(b, uint64(length))
+		}
 	}
 	return b
 }
@@ -62,25 +88,53 @@ func parseFrame(b []byte) (frame, error) {
 	b = b[2+n:]
 	f.view, b = clique.ViewID(b[:size]), b[size:]
 
+	ok := true
 	switch f.kind {
 	case kindChunk:
 		f.data = b
-	case kindEnd:
-		if len(b)%2 != 0 || len(b) > 2*clique.MaxMembers {
-			return frame{}, errMalformed
-		}
-		for ; len(b) > 0; b = b[2:] {
-			member := int(binary.BigEndian.Uint16(b))
-			if len(f.side) > 0 && member <= f.side[len(f.side)-1] {
-				return frame{}, errMalformed
-			}
-			f.side = append(f.side, member)
-		}
+	case kindEnd, kindIntent:
+		f.side, ok = parseSide(b)
 	case kindMark:
-		if len(b) != 8 {
-			return frame{}, errMalformed
+		if ok = len(b) == 8; ok {
+			f.mark = binary.BigEndian.Uint64(b)
 		}
-		f.mark = binary.BigEndian.Uint64(b)
+	case kindOffer:
+		if ok = len(b) >= 9+entrySize; ok {
+			f.level, f.size, f.root = int(b[0]), int64(binary.BigEndian.Uint64(b[1:])), entry(b[9:])
+		}
+	case kindWant, kindRound:
+		if ok = len(b) > 0; ok {
+			f.level = int(b[0])
+			f.pieces, ok = parseRuns(b[1:])
+		}
+	}
+	if !ok || f.level >= maxHeight || f.size < 0 || f.size > maxSnapshot {
+		return frame{}, errMalformed
 	}
 	return f, nil
+}
+
+func parseSide(b []byte) (side []int, ok bool) {
+	if len(b)%2 != 0 || len(b) > 2*clique.MaxMembers {
+		return nil, false
+	}
+	for ; len(b) > 0; b = b[2:] {
+		member := int(binary.BigEndian.Uint16(b))
+		if len(side) > 0 && member <= side[len(side)-1] {
+			return nil, false
+		}
+		side = append(side, member)
+	}
+	return side, true
+}
+
+func parseRuns(b []byte) (r runs, ok bool) {
+	for len(b) > 0 {
+		length, n := binary.Uvarint(b)
+		if n <= 0 || length > math.MaxUint32 || len(r) == maxRuns {
+			return nil, false
+		}
+		r, b = append(r, uint32(length)), b[n:]
+	}
+	return r, true
 }

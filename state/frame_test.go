@@ -3,6 +3,7 @@ package state
 import (
 	"encoding/hex"
 	"reflect"
+	"strings"
 	"testing"
 
 	"github.com/clique-mesh/clique"
@@ -16,6 +17,11 @@ var golden = []struct {
 	{"01010256326869", frame{kind: kindChunk, view: "V2", data: []byte("hi")}},
 	{"01020256320000000300ff", frame{kind: kindEnd, view: "V2", side: []int{0, 3, 255}}},
 	{"0103000000000000000107", frame{kind: kindMark, mark: 263}},
+	{"010400", frame{kind: kindHello}},
+	{"010502563200010002", frame{kind: kindIntent, view: "V2", side: []int{1, 2}}},
+	{"0106025632020000000000010000" + "ab" + strings.Repeat("00", 32) + "44", frame{kind: kindOffer, view: "V2", level: 2, size: 1 << 16, root: entry{0: 0xab, 33: 68}}},
+	{"01070256320100ac02", frame{kind: kindWant, view: "V2", level: 1, pieces: runs{0, 300}}},
+	{"0108025632000502", frame{kind: kindRound, view: "V2", pieces: runs{5, 2}}},
 }
 
 func TestGoldenFrames(t *testing.T) {
@@ -31,7 +37,7 @@ func TestGoldenFrames(t *testing.T) {
 }
 
 func TestMalformedFrames(t *testing.T) {
-	for _, text := range []string{"", "01", "0101", "020100", "01010556", "0101ffffffffffffffffff01", "01020000", "01020000010001", "01030001"} {
+	for _, text := range []string{"", "01", "0101", "020100", "01010556", "0101ffffffffffffffffff01", "01020000", "01020000010001", "01030001", "01060000", "010700", "01070018", "0108000080"} {
 		b, _ := hex.DecodeString(text)
 		if f, err := parseFrame(b); err == nil {
 			t.Errorf("%s parses as %+v", text, f)

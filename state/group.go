@@ -32,7 +32,9 @@ type Config struct {
 	// Dir is for temporary files, which are not encrypted. The default is [os.TempDir].
 	Dir string
 	// MaxSpool bounds, in bytes, the snapshots that are arriving and the
-	// messages that wait for them. The default is 4 GiB.
+	// messages that wait for them. The default is 4 GiB. Copies of the member's own
+	// snapshots, made to compare them, may take as much again; beyond that it
+	// does without them.
 	MaxSpool int64
 }
 
@@ -42,9 +44,11 @@ type Group struct {
 	group   *clique.Group
 	replica Replica
 	log     *slog.Logger
-	disk    *disk
+	disk    *disk // for what arrives
+	copies  *disk // for our own snapshots, which must not take the room of the former
 	backlog *backlog
 	merges  chan *transfer // one for each view in the backlog in which sides meet
+	met     chan struct{}  // a hello is due
 
 	running context.Context
 	stop    context.CancelCauseFunc
@@ -63,8 +67,8 @@ func Join(ctx context.Context, room string, r Replica, cfg Config) (*Group, erro
 	if room == "" || r == nil || cfg.MaxSpool < 0 {
 		return nil, fmt.Errorf("%w: state needs a room, a replica and a MaxSpool that is not negative", clique.ErrConfig)
 	}
-	disk, err := newDisk(cfg.Dir, cmp.Or(cfg.MaxSpool, defaultMaxSpool))
-	if err != nil {
+	disk := newDisk(cfg.Dir, cmp.Or(cfg.MaxSpool, defaultMaxSpool))
+	if err := disk.check(); err != nil {
 		return nil, err
 	}
 	group, err := clique.Join(ctx, room+roomSuffix, cfg.Group)
@@ -72,14 +76,15 @@ func Join(ctx context.Context, room string, r Replica, cfg Config) (*Group, erro
 		return nil, err
 	}
 	g := &Group{
-		group: group, replica: r, disk: disk, backlog: newBacklog(disk),
-		log:     cmp.Or(cfg.Group.Logger, slog.New(slog.DiscardHandler)),
-		merges:  make(chan *transfer, maxTransfers),
+		group: group, replica: r, disk: disk, copies: newDisk(disk.dir, disk.limit), backlog: newBacklog(disk),
+		log:    cmp.Or(cfg.Group.Logger, slog.New(slog.DiscardHandler)),
+		merges: make(chan *transfer, maxTransfers), met: make(chan struct{}, 1),
 		drained: make(chan struct{}), done: make(chan struct{}),
 		owed: map[*transfer]struct{}{}, marks: map[uint64]chan struct{}{},
 	}
 	g.running, g.stop = context.WithCancelCause(context.Background())
 	g.workers.Go(g.pump)
+	g.workers.Go(g.greet)
 	g.workers.Go(func() { g.stop(g.feed()) })
 	go g.cleanUp()
 	return g, nil
@@ -94,6 +99,7 @@ func (g *Group) cleanUp() {
 	g.backlog.close()
 	g.workers.Wait()
 	g.disk.close()
+	g.copies.close()
 	close(g.done)
 }
 
@@ -141,7 +147,7 @@ func (g *Group) Sync(ctx context.Context) error {
 	g.mu.Unlock()
 	defer g.reach(mark)
 
-	if err := g.send(ctx, frame{kind: kindMark, mark: mark}.encode(), true); err != nil {
+	if err := g.send(ctx, frame{kind: kindMark, mark: mark}, clique.Options{Total: true}); err != nil {
 		return err
 	}
 	return g.await(ctx, reached)

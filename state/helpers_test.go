@@ -129,13 +129,13 @@ func (j *journal) get(field *int) int {
 
 // A room is a test's network. Its members close when the test ends.
 type room struct {
-	*testing.T
+	testing.TB
 	*cliquetest.Network
 	maxSpool int64
 	sent     []string
 }
 
-func newRoom(t *testing.T) *room { return &room{T: t, Network: cliquetest.NewNetwork()} }
+func newRoom(t testing.TB) *room { return &room{TB: t, Network: cliquetest.NewNetwork()} }
 
 func (r *room) must(err error) {
 	r.Helper()

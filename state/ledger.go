@@ -12,19 +12,25 @@ type effects interface {
 	// begin asks for a snapshot at the start of the view, and holds the view and
 	// all after it back until settle.
 	begin(v *clique.View)
-	// store appends to the snapshot that a provider is sending.
-	store(v clique.ViewID, provider clique.MemberID, data []byte)
-	// discard drops a snapshot that will never be whole.
-	discard(v clique.ViewID, provider clique.MemberID)
+	// hear takes a frame from a member of another side, by its index in the frame's view.
+	hear(from int, f frame)
+	// depart says that nothing more will be heard from such a member.
+	depart(v clique.ViewID, member int)
 	// settle says what to merge.
 	settle(v clique.ViewID, sides []side, lost []clique.Member)
-	// provide asks to multicast our snapshot, and then end.
-	provide(v clique.ViewID, end frame)
+	// provide asks to send our snapshot.
+	provide(v clique.ViewID, d duty)
 	// release says that nobody can need our snapshot any more.
 	release(v clique.ViewID)
 }
 
-// A ledger makes every decision of the protocol, from the stream of events alone.
+// A duty is what a provider is told.
+type duty struct {
+	end        frame
+	mayCompare bool
+}
+
+// A ledger decides who provides and what is merged, from the stream of events alone.
 // It is pure.
 //
 // Members that step together have read the same frames by the next view, so
@@ -32,14 +38,20 @@ type effects interface {
 // reason a further view need not restart an exchange: it only removes members
 // from it, and starts another behind it.
 type ledger struct {
-	do   effects
-	open []*exchange // oldest first
+	do      effects
+	open    []*exchange              // oldest first
+	greeted map[clique.MemberID]bool // members of the view that have said hello
 }
 
 // meets reports whether sides meet in v.
 func meets(v *clique.View) bool { return len(v.Joined) > 0 && len(v.Members) > 1 }
 
 func (l *ledger) view(v *clique.View) {
+	greeted := map[clique.MemberID]bool{}
+	for _, m := range v.Members {
+		greeted[m.ID] = l.greeted[m.ID]
+	}
+	l.greeted = greeted
 	for _, x := range l.open {
 		x.keep(v.Together)
 	}
@@ -49,18 +61,15 @@ func (l *ledger) view(v *clique.View) {
 	l.decide()
 }
 
-// frame takes a chunk or an end. Those of an exchange in which we have no part are normal.
+// frame takes any frame. Those of an exchange in which we have no part are normal.
 func (l *ledger) frame(from clique.MemberID, f frame) error {
 	i := slices.IndexFunc(l.open, func(x *exchange) bool { return x.view.ID == f.view })
-	if i < 0 {
-		return nil
-	}
-	switch x := l.open[i]; f.kind {
-	case kindChunk:
-		x.chunk(from, f.data)
-	case kindEnd:
+	switch {
+	case f.kind == kindHello:
+		l.greeted[from] = true
+	case i >= 0 && f.kind.inExchange():
 		defer l.decide()
-		return x.end(from, f.side)
+		return l.open[i].frame(from, f)
 	}
 	return nil
 }
@@ -72,7 +81,7 @@ func (l *ledger) frame(from clique.MemberID, f frame) error {
 func (l *ledger) decide() {
 	mayProvide := true
 	for _, x := range l.open {
-		x.decide(mayProvide)
+		x.decide(mayProvide, l.greeted)
 		mayProvide = mayProvide && x.released
 	}
 	l.open = slices.DeleteFunc(l.open, func(x *exchange) bool { return x.settled && x.released })

@@ -10,11 +10,16 @@ import (
 type tally struct{ stored, settled, provided int }
 
 func (*tally) begin(*clique.View)                              {}
-func (t *tally) store(clique.ViewID, clique.MemberID, []byte)  { t.stored++ }
-func (*tally) discard(clique.ViewID, clique.MemberID)          {}
+func (*tally) depart(clique.ViewID, int)                       {}
 func (t *tally) settle(clique.ViewID, []side, []clique.Member) { t.settled++ }
-func (t *tally) provide(clique.ViewID, frame)                  { t.provided++ }
+func (t *tally) provide(clique.ViewID, duty)                   { t.provided++ }
 func (*tally) release(clique.ViewID)                           {}
+
+func (t *tally) hear(_ int, f frame) {
+	if f.kind != kindEnd {
+		t.stored++
+	}
+}
 
 // meeting returns the ledger of a, which b and c have just joined.
 func meeting() (*ledger, *tally) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"hash/crc64"
+	"io"
 	"maps"
 	"slices"
 	"strings"
@@ -13,7 +14,10 @@ import (
 	"github.com/clique-mesh/clique/internal/sim"
 )
 
-const simStream = 1
+const (
+	simStream = 1
+	simGrain  = 16 // so that small states make deep trees
+)
 
 // A model is a state that shows every mistake: the set of messages that it
 // holds, and a digest of the order in which it came by them.
@@ -26,13 +30,16 @@ func (m *model) mix(s string) {
 	m.digest = crc64.Update(m.digest, crc64.MakeTable(crc64.ISO), []byte(s))
 }
 
-// A simReplica drives the shipped ledger from the simulator, as pump, feed and
+// A simReplica drives the shipped ledger and negotiation from the simulator, as pump, feed and
 // offer do from a Group, with a delay wherever those have a goroutine.
 type simReplica struct {
 	*swarmRun
-	member *sim.Member
-	ledger ledger
-	state  model
+	member       *sim.Member
+	ledger       ledger
+	state        model
+	old          bool // like the first release, it knows only chunks and ends
+	disk, copies *disk
+	tasks        []*task
 
 	views   []*clique.View
 	backlog []item
@@ -48,10 +55,10 @@ type point struct {
 }
 
 type simTransfer struct {
+	*negotiation
 	at                int // in views
 	snapshot          []byte
-	spools            map[clique.MemberID][]byte
-	end               *frame
+	duty              *duty
 	sides             []side
 	lost              []clique.Member
 	settled, released bool
@@ -66,6 +73,8 @@ func publicMembers(members []*sim.Member) (public []clique.Member) {
 
 func (s *swarmRun) start(host string) {
 	r := &simReplica{swarmRun: s, member: s.w.Start(host), state: model{messages: map[string]bool{}}, all: map[clique.ViewID]*simTransfer{}}
+	r.old = s.w.Rand.Float64() < s.oldShare
+	r.disk, r.copies = newDisk("", 1<<30), newDisk("", []int64{1 << 30, 1 << 30, 1 << 30, 500}[s.w.Rand.IntN(4)])
 	r.ledger.do, r.member.OnView, r.member.OnMessage = r, r.onView, r.onMessage
 	s.replicas = append(s.replicas, r)
 }
@@ -83,6 +92,7 @@ func (r *simReplica) onView(v sim.View) {
 	}
 	r.views = append(r.views, view)
 	r.ledger.view(view)
+	r.resume()
 	r.push(item{View: view})
 }
 
@@ -92,28 +102,49 @@ func (r *simReplica) onMessage(m sim.Message) {
 		return
 	}
 	f, err := parseFrame(m.Data)
-	if err == nil {
+	if err == nil && (!r.old || f.kind <= kindMark) {
 		err = r.ledger.frame(clique.MemberID(m.From.Name), f)
 	}
+	r.resume()
 	r.require(err == nil, "refused a frame: %v", err)
 }
 
 func (r *simReplica) begin(v *clique.View) {
-	r.all[v.ID] = &simTransfer{at: len(r.views) - 1, spools: map[clique.MemberID][]byte{}}
+	r.all[v.ID] = &simTransfer{negotiation: newNegotiation(v, r.disk, simGrain), at: len(r.views) - 1}
 	r.mark("an exchange began behind another", len(r.ledger.open) > 0)
+	if !r.old {
+		r.spawn(nil, func(room port) error { return room.send("", frame{kind: kindHello}) })
+	}
 }
 
-func (r *simReplica) store(v clique.ViewID, provider clique.MemberID, data []byte) {
-	t := r.all[v]
-	r.require(!t.settled, "stored a chunk of %s after it was settled", v)
-	t.spools[provider] = append(t.spools[provider], data...)
+func (r *simReplica) hear(from int, f frame) {
+	t := r.all[f.view]
+	r.require(!t.settled || f.kind == kindWant || f.kind == kindIntent, "heard more of a snapshot of %s after it was settled", f.view)
+	err := t.hear(from, f)
+	r.require(err == nil, "refused %+v: %v", f, err)
+	p := t.peers[from]
 	r.mark("a snapshot went on in a later view", t.at < len(r.views)-1)
+	r.mark("a whole snapshot followed an intent", f.kind == kindEnd && p.compares && p.offer == nil)
+	r.mark("a snapshot needed no piece", f.kind == kindEnd && p.offer != nil && len(p.rounds) == 0)
+	r.mark("a round left pieces out", f.kind == kindRound && f.level == 0 && len(f.pieces) > 2)
+	if f.kind != kindOffer {
+		return
+	}
+	r.require(!r.old, "got an offer that it cannot answer")
+	r.mark("a tree had three levels", f.level >= 2)
+	r.w.After(r.patience, func() {
+		t.late = true
+		r.resume()
+	})
+	r.spawn(nil, func(room port) error { return t.fetch(room, from) })
 }
 
-func (r *simReplica) discard(v clique.ViewID, provider clique.MemberID) {
-	r.require(!r.all[v].settled, "discarded a part of %s after it was settled", v)
-	r.mark("half a snapshot was discarded", r.all[v].spools[provider] != nil)
-	delete(r.all[v].spools, provider)
+func (r *simReplica) depart(v clique.ViewID, member int) {
+	t := r.all[v]
+	p := t.peers[member]
+	r.mark("a provider departed between offer and end", p.offer != nil && !p.ended)
+	r.mark("a member departed that owed a want", t.offering && !t.released)
+	r.mark("half a snapshot was discarded", t.depart(member))
 }
 
 func (r *simReplica) settle(v clique.ViewID, sides []side, lost []clique.Member) {
@@ -130,33 +161,23 @@ func (r *simReplica) settle(v clique.ViewID, sides []side, lost []clique.Member)
 	r.wake()
 }
 
-func (r *simReplica) provide(v clique.ViewID, end frame) {
+func (r *simReplica) provide(v clique.ViewID, d duty) {
 	t := r.all[v]
 	r.w.Logf("%s provides for %s", r.member.Name, v)
-	r.require(t.end == nil && !t.released, "provides for %s again", v)
+	r.require(t.duty == nil && !t.released, "provides for %s again", v)
 	r.mark("a provider took over", r.views[t.at].Together[0] != r.views[t.at].Self)
-	if t.end = &end; t.snapshot != nil {
-		r.offer(t, t.snapshot)
-	}
+	t.duty = &d
+	r.spawn(&t.released, func(room port) error {
+		if err := room.await(t.negotiation, func() bool { return t.own != nil }); err != nil {
+			return err
+		}
+		return t.provide(room, t.own, d.end, d.mayCompare && !r.old)
+	})
 }
 
 func (r *simReplica) release(v clique.ViewID) {
 	r.require(!r.all[v].released, "released %s twice", v)
 	r.all[v].released = true
-}
-
-func (r *simReplica) offer(t *simTransfer, rest []byte) {
-	r.w.After(r.w.Upto(r.chunkTime), func() {
-		n := min(len(rest), 1+len(t.snapshot)/4)
-		switch {
-		case t.released:
-		case n == 0:
-			r.member.Post(t.end.encode(), sim.Options{Stream: simStream})
-		default:
-			r.member.Post(frame{kind: kindChunk, view: t.end.view, data: rest[:n]}.encode(), sim.Options{Stream: simStream})
-			r.offer(t, rest[n:])
-		}
-	})
 }
 
 func (r *simReplica) push(it item) {
@@ -193,13 +214,13 @@ func (r *simReplica) feed() {
 
 func (r *simReplica) merge(v *clique.View, t *simTransfer) (done bool) {
 	if t.snapshot == nil {
-		// Like most real ones, it differs from member to member.
 		names := slices.Sorted(maps.Keys(r.state.messages))
-		r.w.Rand.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
-		t.snapshot = fmt.Appendf(nil, "%d %s", r.state.digest, strings.Join(names, " "))
-		if t.end != nil {
-			r.offer(t, t.snapshot)
+		if r.w.Rand.Float64() < r.shuffledShare { // like many real ones, it differs from member to member
+			r.w.Rand.Shuffle(len(names), func(i, j int) { names[i], names[j] = names[j], names[i] })
 		}
+		t.snapshot = fmt.Appendf(nil, "%d %s", r.state.digest, strings.Join(names, " "))
+		t.own = newSource(bytes.NewReader(t.snapshot), r.copies, simGrain)
+		r.resume()
 	}
 	if !t.settled {
 		return false
@@ -210,8 +231,11 @@ func (r *simReplica) merge(v *clique.View, t *simTransfer) (done bool) {
 		covered += len(s.members)
 		snapshot := t.snapshot
 		if s.provider != "" {
-			snapshot = t.spools[s.provider]
-			delete(t.spools, s.provider)
+			state, err := t.state(impatient{}, s.provider)
+			if err == nil {
+				snapshot, err = io.ReadAll(state)
+			}
+			r.require(err == nil, "cannot read the snapshot of %s: %v", s.provider, err)
 			r.checkSnapshot(v, s, snapshot)
 		}
 		words := strings.Fields(string(snapshot))
@@ -221,7 +245,10 @@ func (r *simReplica) merge(v *clique.View, t *simTransfer) (done bool) {
 		}
 	}
 	r.require(covered == len(v.Members), "the sides of %s cover %d of %d members", v.ID, covered, len(v.Members))
-	r.require(len(t.spools) == 0, "kept a spool of %s that it did not merge", v.ID)
+	for i, p := range t.peers {
+		r.require(p.ended || p.spool == nil || p.spool.len() == 0, "kept a spool of %s that it did not merge", v.Members[i].ID)
+	}
+	t.free()
 	return true
 }
 

@@ -1,6 +1,7 @@
 package state
 
 import (
+	"bufio"
 	"context"
 	"errors"
 	"fmt"
@@ -11,82 +12,102 @@ import (
 )
 
 const (
-	// chunkSize is small enough not to hold up the provider's other messages.
-	chunkSize = 32 << 10
 	// backlogPause is the wait for the replica to catch up after ErrBacklog.
 	backlogPause = 10 * time.Millisecond
+	// patience is how long a replica that has yet to reach a view may hold a
+	// provider up. Then its member asks for the whole snapshot.
+	patience = 10 * time.Second
 )
 
-// offer keeps a snapshot for as long as it may be needed, and sends it if this
-// member becomes its side's provider.
+// offer keeps a snapshot for as long as it may be sent or compared, and sends it
+// if this member becomes its side's provider.
 func (g *Group) offer(t *transfer, snapshot io.WriterTo) {
+	r, w := io.Pipe()
+	g.workers.Go(func() { g.write(w, snapshot) })
+	own := newSource(r, g.copies, t.grain)
+	defer own.free()
+	t.update(func() { t.own = own })
+
+	select {
+	case <-t.needed.Done():
+	case d := <-t.elected:
+		g.log.Info("providing state", "view", t.view.ID)
+		// A failure to send means that we are released or closed.
+		err := t.provide(groupPort{t.needed, g}, own, d.end, d.mayCompare)
+		if err != nil && t.needed.Err() == nil && !errors.Is(err, clique.ErrClosed) {
+			g.stop(fmt.Errorf("state: provide snapshot: %w", err))
+		}
+	}
+	_ = g.await(g.running, t.settled) // or stopped
+	r.Close()
+	_ = g.await(g.running, t.merged)
+}
+
+// write calls WriteTo once somebody reads, which for most snapshots is never.
+func (g *Group) write(w *io.PipeWriter, snapshot io.WriterTo) {
 	if c, ok := snapshot.(io.Closer); ok {
 		defer c.Close()
 	}
-	select {
-	case <-t.needed.Done():
-	case end := <-t.elected:
-		g.log.Info("providing state", "view", t.view)
-		w := newChunker(t.view, func(b []byte) error { return g.send(t.needed, b, false) })
-		_, err := snapshot.WriteTo(w)
-		if err == nil {
-			err = w.finish(end)
-		}
-		// A failure to send means that we are released or closed.
-		if err != nil && w.err == nil {
-			g.stop(fmt.Errorf("state: write snapshot: %w", err))
-		}
+	if _, err := w.Write(nil); err != nil {
+		return
+	}
+	buffer := bufio.NewWriterSize(w, chunkSize(defaultGrain))
+	_, err := snapshot.WriteTo(buffer)
+	switch unread := buffer.Flush(); {
+	case unread != nil:
+	case err != nil:
+		g.stop(fmt.Errorf("state: write snapshot: %w", err))
+		w.CloseWithError(io.ErrClosedPipe) // not err, which might pass for the end
+	default:
+		w.Close()
 	}
 }
 
-// send multicasts a frame. It never runs on the pump, so it can wait ErrBacklog out.
-func (g *Group) send(ctx context.Context, b []byte, total bool) error {
-	for ctx.Err() == nil {
-		_, err := g.group.SendWith(ctx, b, clique.Options{Stream: stream, Total: total})
-		if !errors.Is(err, clique.ErrBacklog) {
+// fetch follows one provider's offer.
+func (g *Group) fetch(t *transfer, from int) {
+	timer := time.AfterFunc(patience, func() { t.update(func() { t.late = true }) })
+	defer timer.Stop()
+	if err := t.fetch(groupPort{g.running, g}, from); err != nil {
+		g.stop(err)
+	}
+}
+
+// greet tells those whom we meet that this member can compare snapshots.
+func (g *Group) greet() {
+	for g.await(g.running, g.met) == nil {
+		_ = g.send(g.running, frame{kind: kindHello}, clique.Options{}) // it fails only when the member stops
+	}
+}
+
+// send never runs on the pump, so it can wait ErrBacklog out.
+func (g *Group) send(ctx context.Context, f frame, opt clique.Options) error {
+	data := f.encode()
+	for opt.Stream = stream; ctx.Err() == nil; time.Sleep(backlogPause) {
+		if _, err := g.group.SendWith(ctx, data, opt); !errors.Is(err, clique.ErrBacklog) {
 			return err
 		}
-		time.Sleep(backlogPause)
 	}
 	return ctx.Err()
 }
 
-// A chunker cuts what is written to it into frames. Its first error sticks, so
-// a snapshot with a hole is never ended.
-type chunker struct {
-	send   func([]byte) error
-	buf    []byte
-	header int
-	err    error
+// A groupPort is a port that fails once its context has ended.
+type groupPort struct {
+	ctx context.Context
+	g   *Group
 }
 
-func newChunker(v clique.ViewID, send func([]byte) error) *chunker {
-	buf := frame{kind: kindChunk, view: v}.encode()
-	return &chunker{send: send, buf: buf, header: len(buf)}
+func (p groupPort) send(to clique.MemberID, f frame) error {
+	return p.g.send(p.ctx, f, clique.Options{To: to})
 }
 
-func (c *chunker) Write(p []byte) (n int, err error) {
-	for n < len(p) && c.err == nil {
-		part := p[n:min(len(p), n+c.header+chunkSize-len(c.buf))]
-		c.buf = append(c.buf, part...)
-		n += len(part)
-		if len(c.buf) == c.header+chunkSize {
-			c.flush()
+func (p groupPort) await(n *negotiation, cond func() bool) error {
+	for {
+		done, changed := n.holds(cond)
+		if done {
+			return nil
+		}
+		if err := p.g.await(p.ctx, changed); err != nil {
+			return err
 		}
 	}
-	return n, c.err
-}
-
-func (c *chunker) flush() {
-	if c.err == nil && len(c.buf) > c.header {
-		c.err = c.send(c.buf)
-		c.buf = c.buf[:c.header]
-	}
-}
-
-func (c *chunker) finish(end frame) error {
-	if c.flush(); c.err == nil {
-		c.err = c.send(end.encode())
-	}
-	return c.err
 }

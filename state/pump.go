@@ -2,6 +2,7 @@ package state
 
 import (
 	"context"
+	"errors"
 	"fmt"
 
 	"github.com/clique-mesh/clique"
@@ -13,15 +14,15 @@ const maxTransfers = 1024
 // A transfer joins one exchange, which the pump follows, to the replica, which
 // may be far behind.
 type transfer struct {
-	view clique.ViewID
+	*negotiation
 
 	// These are the pump's until settled is closed, and then the feeder's.
-	spools  map[clique.MemberID]*spool
 	sides   []side
 	lost    []clique.Member
 	settled chan struct{}
+	merged  chan struct{}
 
-	elected chan frame      // gets the end frame if we are to provide
+	elected chan duty
 	needed  context.Context // ends when nobody can need our snapshot
 	release context.CancelFunc
 }
@@ -78,8 +79,8 @@ type transfers struct {
 func (ts *transfers) begin(v *clique.View) {
 	g := ts.g
 	t := &transfer{
-		view: v.ID, spools: map[clique.MemberID]*spool{},
-		settled: make(chan struct{}), elected: make(chan frame, 1),
+		negotiation: newNegotiation(v, g.disk, defaultGrain),
+		settled:     make(chan struct{}), merged: make(chan struct{}), elected: make(chan duty, 1),
 	}
 	t.needed, t.release = context.WithCancel(g.running)
 	ts.byView[v.ID] = t
@@ -88,24 +89,27 @@ func (ts *transfers) begin(v *clique.View) {
 	g.mu.Unlock()
 	g.backlog.hold()
 	g.merges <- t
-}
-
-func (ts *transfers) store(v clique.ViewID, provider clique.MemberID, data []byte) {
-	t := ts.byView[v]
-	if t.spools[provider] == nil {
-		t.spools[provider] = &spool{disk: ts.g.disk}
-	}
-	if _, err := t.spools[provider].Write(data); err != nil {
-		ts.g.stop(err)
+	select {
+	case g.met <- struct{}{}:
+	default:
 	}
 }
 
-func (ts *transfers) discard(v clique.ViewID, provider clique.MemberID) {
-	t := ts.byView[v]
-	if s := t.spools[provider]; s != nil {
-		ts.g.log.Info("provider departed before its snapshot was whole", "view", v, "provider", provider)
-		s.reset()
-		delete(t.spools, provider)
+func (ts *transfers) hear(from int, f frame) {
+	g, t := ts.g, ts.byView[f.view]
+	switch err := t.hear(from, f); {
+	case errors.Is(err, errOutOfTurn):
+		g.log.Warn("dropped a state frame", "from", t.view.Members[from].ID, "error", err)
+	case err != nil:
+		g.stop(err)
+	case f.kind == kindOffer:
+		g.workers.Go(func() { g.fetch(t, from) })
+	}
+}
+
+func (ts *transfers) depart(v clique.ViewID, member int) {
+	if t := ts.byView[v]; t.depart(member) {
+		ts.g.log.Info("provider departed before its snapshot was whole", "view", v, "provider", t.view.Members[member].ID)
 	}
 }
 
@@ -116,7 +120,7 @@ func (ts *transfers) settle(v clique.ViewID, sides []side, lost []clique.Member)
 	ts.forget(t)
 }
 
-func (ts *transfers) provide(v clique.ViewID, end frame) { ts.byView[v].elected <- end }
+func (ts *transfers) provide(v clique.ViewID, d duty) { ts.byView[v].elected <- d }
 
 func (ts *transfers) release(v clique.ViewID) {
 	t := ts.byView[v]
@@ -129,7 +133,7 @@ func (ts *transfers) release(v clique.ViewID) {
 
 func (ts *transfers) forget(t *transfer) {
 	if t.isSettled() && t.needed.Err() != nil && ts.g.running.Err() == nil {
-		delete(ts.byView, t.view)
+		delete(ts.byView, t.view.ID)
 	}
 }
 

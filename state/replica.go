@@ -16,6 +16,9 @@ type Replica interface {
 	// Snapshot captures the state as it is now. It should be quick: most
 	// snapshots are never written. WriteTo is called at most once, on another
 	// goroutine, while Apply and Merge go on, and must not see what they change.
+	// Once nobody needs more, its writer fails, and the error is ignored. The more
+	// bytes that similar states have in common, the fewer are sent, so write a
+	// state in one fixed order, and neither compress nor encrypt it as a whole.
 	// A snapshot that is an [io.Closer] is closed when it is no longer needed.
 	Snapshot() (io.WriterTo, error)
 

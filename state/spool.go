@@ -3,6 +3,7 @@ package state
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"os"
 	"sync"
 
@@ -22,17 +23,21 @@ type disk struct {
 	files map[*os.File]bool // whether it has yet to be removed
 }
 
-func newDisk(dir string, limit int64) (*disk, error) {
-	d := &disk{dir: dir, limit: limit, files: map[*os.File]bool{}}
-	if dir == "" {
-		return d, nil
+func newDisk(dir string, limit int64) *disk {
+	return &disk{dir: dir, limit: limit, files: map[*os.File]bool{}}
+}
+
+// check tries a directory that the user has named: better to fail now than at the first large state.
+func (d *disk) check() error {
+	if d.dir == "" {
+		return nil
 	}
-	f, err := d.create() // better to fail now than at the first large state
+	f, err := d.create()
 	if err != nil {
-		return nil, fmt.Errorf("%w: Dir: %w", clique.ErrConfig, err)
+		return fmt.Errorf("%w: Dir: %w", clique.ErrConfig, err)
 	}
 	d.remove(f)
-	return d, nil
+	return nil
 }
 
 func (d *disk) reserve(n int64) bool {
@@ -43,6 +48,10 @@ func (d *disk) reserve(n int64) bool {
 	}
 	d.used += n
 	return true
+}
+
+func (d *disk) overflow() error {
+	return fmt.Errorf("%w: over MaxSpool, %d bytes", ErrOverflow, d.limit)
 }
 
 func (d *disk) create() (*os.File, error) {
@@ -75,51 +84,75 @@ func (d *disk) close() {
 }
 
 // A spool is an append-only run of bytes that moves to a temporary file as it grows.
+// A write that fails leaves it as it was.
 type spool struct {
-	disk  *disk
+	disk *disk
+
+	mu    sync.Mutex
 	size  int64
 	small []byte
 	file  *os.File
 }
 
+func (s *spool) len() int64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.size
+}
+
 func (s *spool) Write(p []byte) (int, error) {
-	if !s.disk.reserve(int64(len(p))) {
-		return 0, fmt.Errorf("%w: over MaxSpool, %d bytes", ErrOverflow, s.disk.limit)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	n := int64(len(p))
+	if !s.disk.reserve(n) {
+		return 0, s.disk.overflow()
 	}
-	s.size += int64(len(p))
-	if s.size <= smallSpool {
+	if s.size+n <= smallSpool {
 		s.small = append(s.small, p...)
-		return len(p), nil
-	}
-	if err := s.spill(p); err != nil {
+	} else if err := s.spill(p); err != nil {
+		s.disk.reserve(-n)
 		return 0, fmt.Errorf("state: spool: %w", err)
 	}
+	s.size += n
 	return len(p), nil
 }
 
-func (s *spool) spill(p []byte) (err error) {
-	if s.file == nil {
-		if s.file, err = s.disk.create(); err != nil {
-			return err
-		}
-		p, s.small = append(s.small, p...), nil
+func (s *spool) spill(p []byte) error {
+	if s.file != nil {
+		_, err := s.file.WriteAt(p, s.size)
+		return err
 	}
-	_, err = s.file.Write(p)
-	return err
+	file, err := s.disk.create()
+	if err != nil {
+		return err
+	}
+	if _, err := file.Write(append(s.small, p...)); err != nil {
+		s.disk.remove(file)
+		return err
+	}
+	s.file, s.small = file, nil
+	return nil
 }
 
 func (s *spool) ReadAt(p []byte, offset int64) (int, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.file != nil {
 		return s.file.ReadAt(p, offset)
 	}
 	return bytes.NewReader(s.small).ReadAt(p, offset)
 }
 
+// reader returns what has been written so far.
+func (s *spool) reader() io.Reader { return io.NewSectionReader(s, 0, s.len()) }
+
 // reset empties the spool and gives its space back.
 func (s *spool) reset() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.file != nil {
 		s.disk.remove(s.file)
 	}
 	s.disk.reserve(-s.size)
-	*s = spool{disk: s.disk}
+	s.size, s.small, s.file = 0, nil, nil
 }

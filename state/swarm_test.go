@@ -26,11 +26,12 @@ var (
 // A swarmRun is one seed: some replicas that write while members crash, leave,
 // restart, pause, split and merge in the middle of their transfers.
 type swarmRun struct {
-	w              *sim.World
-	replicas       []*simReplica
-	chunkTime, lag time.Duration
-	marks          map[string]bool
-	err            error
+	w                        *sim.World
+	replicas                 []*simReplica
+	chunkTime, lag, patience time.Duration
+	oldShare, shuffledShare  float64
+	marks                    map[string]bool
+	err                      error
 }
 
 // mark notes whether a rare case happened.
@@ -88,7 +89,9 @@ func runSeed(seed uint64, trace io.Writer) (marks map[string]bool, err error) {
 	pick := func(choices ...int) time.Duration {
 		return time.Duration(choices[w.Rand.IntN(len(choices))]) * time.Millisecond
 	}
-	s := &swarmRun{w: w, chunkTime: pick(1, 300, 2000), lag: pick(0, 20, 1500), marks: map[string]bool{}}
+	s := &swarmRun{w: w, chunkTime: pick(1, 300, 2000), lag: pick(0, 20, 1500), patience: pick(0, 10000), marks: map[string]bool{}}
+	defer s.cleanUp()
+	s.oldShare, s.shuffledShare = []float64{0, 0, 0.3}[w.Rand.IntN(3)], []float64{0, 0, 0.5}[w.Rand.IntN(3)]
 	w.Net.Loss = []float64{0, 0.02, 0.2}[w.Rand.IntN(3)]
 	w.Net.Jitter = pick(0, 5, 40)
 	hosts := 2 + w.Rand.IntN(5)
@@ -101,6 +104,17 @@ func runSeed(seed uint64, trace io.Writer) (marks map[string]bool, err error) {
 			w.Run(w.Upto(600 * time.Millisecond))
 		}
 		s.fault(fmt.Sprint("h", w.Rand.IntN(hosts)))
+	}
+
+	// Sides that were one a moment ago differ little, or not at all.
+	w.Heal()
+	w.Run(6 * time.Second)
+	w.Until(time.Minute, s.idle)
+	if members := w.Running(); len(members) > 0 {
+		w.Split(members[:(len(members)+1)/2]...)
+	}
+	if w.Run(5 * time.Second); w.Rand.IntN(2) == 0 {
+		s.write()
 	}
 
 	w.Heal()
@@ -118,6 +132,16 @@ func runSeed(seed uint64, trace io.Writer) (marks map[string]bool, err error) {
 	s.checkPoints()
 	s.checkConverged()
 	return s.marks, s.err
+}
+
+func (s *swarmRun) cleanUp() {
+	for _, r := range s.replicas {
+		for _, t := range r.tasks {
+			t.stop()
+		}
+		r.disk.close()
+		r.copies.close()
+	}
 }
 
 func (s *swarmRun) running() []*simReplica {
@@ -165,7 +189,7 @@ func (s *swarmRun) fault(host string) {
 }
 
 func (s *swarmRun) idle() bool {
-	return !slices.ContainsFunc(s.running(), func(r *simReplica) bool { return len(r.backlog) > 0 || len(r.ledger.open) > 0 })
+	return !slices.ContainsFunc(s.running(), func(r *simReplica) bool { return len(r.backlog) > 0 || len(r.ledger.open) > 0 || len(r.tasks) > 0 })
 }
 
 // checkPoints checks that two replicas that step from one view to the next have

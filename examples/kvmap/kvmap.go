@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"maps"
+	"slices"
 	"sync"
 	"unicode/utf8"
 
@@ -114,10 +115,10 @@ func (m *Map) Snapshot() (io.WriterTo, error) {
 	return maps.Clone(m.entries), nil
 }
 
-// WriteTo writes one entry a line.
+// WriteTo writes one entry a line. The fixed order lets a merge send only what differs.
 func (es entries) WriteTo(w io.Writer) (total int64, err error) {
-	for _, e := range es {
-		line, err := json.Marshal(e)
+	for _, key := range slices.Sorted(maps.Keys(es)) {
+		line, err := json.Marshal(es[key])
 		if err != nil {
 			return total, err
 		}
