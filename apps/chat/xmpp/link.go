@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"context"
 	"errors"
+	"io"
 	"net"
 	"time"
 
@@ -40,7 +41,11 @@ func (s *socket) ReadByte() (byte, error) {
 	if s.in.Buffered() == 0 {
 		_ = s.SetReadDeadline(time.Now().Add(stallWait)) // if it fails, so does the read
 	}
-	return s.in.ReadByte()
+	b, err := s.in.ReadByte()
+	if errors.Is(err, io.EOF) {
+		err = errStreamEnded // a decoder would call it a syntax error
+	}
+	return b, err
 }
 
 func (s *socket) Write(b []byte) (int, error) {

@@ -19,7 +19,7 @@ const (
 	maxID     = 1024 // of whatever is sent back as it came, so that no answer outgrows the server's limit
 )
 
-var errStreamEnded = errors.New("the server ended the stream")
+var errStreamEnded = errors.New("the server has closed the connection")
 
 // A request is a stanza from the server. Its addresses stay as the server
 // spells them: it has prepared them, and may allow what package jid does not.
