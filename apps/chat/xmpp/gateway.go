@@ -8,17 +8,12 @@ import (
 
 	"github.com/hashicorp/golang-lru/v2/simplelru"
 	"golang.org/x/time/rate"
-	"mellium.im/xmpp/stanza"
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
 )
 
 const (
-	// What one user may do: a line or a change of presence costs 1.
-	userRate, userBurst = 10, 200
-	joinCost            = 5 // it may try a password, and brings history
-
 	maxUsers  = 4096 // whose rate or last visit is remembered
 	closeWait = 2 * time.Second
 )
@@ -144,6 +139,11 @@ func (g *gateway) detach(ctx context.Context, cause error) {
 	}
 	g.log.Warn("lost the XMPP server; reconnecting", "cause", cause)
 	for _, r := range g.rooms {
+		for _, req := range r.waiting {
+			if req.Join != nil {
+				g.dropped = append(g.dropped, req.refuse(busy))
+			}
+		}
 		r.waiting = nil
 	}
 	for _, s := range g.sessions {
@@ -188,55 +188,6 @@ func (g *gateway) send(r *reply) {
 	if g.link != nil {
 		g.link.send(r)
 	}
-}
-
-// handle answers one stanza.
-func (g *gateway) handle(ctx context.Context, req *request) {
-	s := g.sessions[req.session()]
-	var refused *stanza.Error
-	switch {
-	case req.from == "" || req.to == "":
-	case bare(req.from) == g.server.domain.String() || req.typ == "result":
-		g.pinged(req)
-	case s != nil && s.occupant == nil:
-		refused = g.postpone(s, req)
-	case req.typ == "error":
-		g.bounced(s, req)
-	case req.exits():
-		g.exit(s, req)
-	case req.tooLarge:
-		refused = tooLarge
-	case req.kind == "presence":
-		refused = g.presence(ctx, s, req)
-	case req.kind == "message":
-		refused = g.message(ctx, s, req)
-	case req.kind == "iq":
-		refused = g.iq(ctx, s, req)
-	}
-	g.refuse(req, refused)
-}
-
-// refuse sends the error, if there is one. An error never answers an error, so that two services cannot keep each other busy.
-func (g *gateway) refuse(req *request, refused *stanza.Error) {
-	if refused == nil || req.typ == "error" {
-		return
-	}
-	answer := req.answer("error")
-	answer.Error = refused
-	if req.Join != nil {
-		answer.Join = &struct{}{}
-	}
-	g.send(answer)
-}
-
-// allow charges a user for a request. What costs no more than its refusal would is free.
-func (g *gateway) allow(req *request, cost int) bool {
-	limiter, ok := g.rates.Get(req.user())
-	if !ok {
-		limiter = rate.NewLimiter(userRate, userBurst)
-		g.rates.Add(req.user(), limiter)
-	}
-	return limiter.AllowN(time.Now(), cost)
 }
 
 // ping sends the time to ourselves by way of the server. That shows whether the server is alive, and how far it has got.

@@ -17,7 +17,10 @@ const (
 )
 
 // A history is a room's latest posts, in the order in which they came.
-type history struct{ posts []*post }
+type history struct {
+	posts []*post
+	bytes int // of their bodies
+}
 
 // add gives p a time of its own, so that a client can ask for exactly what came after it.
 func (h *history) add(p *post, now time.Time) {
@@ -28,7 +31,10 @@ func (h *history) add(p *post, now time.Time) {
 	if !p.delayed {
 		p.said = p.received
 	}
-	h.posts = append(h.posts[max(0, len(h.posts)+1-maxHistory):], p)
+	h.posts, h.bytes = append(h.posts, p), h.bytes+len(p.body)
+	for len(h.posts) > maxHistory || h.bytes > maxHistoryChars {
+		h.posts, h.bytes = h.posts[1:], h.bytes-len(h.posts[0].body)
+	}
 }
 
 // backdate counts what the room has on opening as received when it was said. That time

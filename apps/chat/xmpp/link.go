@@ -101,6 +101,6 @@ func (l *link) close() {
 	if l.release != nil {
 		l.release()
 	}
-	for range l.requests { //nolint:revive // nobody is left to answer them
+	for range l.requests { // nobody is left to answer them
 	}
 }

@@ -86,6 +86,18 @@ func TestSlowServerDoesNotStallTheMesh(t *testing.T) {
 	})
 }
 
+func TestEntryThatALostLinkInterruptsIsRefused(t *testing.T) {
+	inMesh(t, func(t *testing.T, mesh *cliquetest.Network) {
+		s := newSite(t, mesh, "gateway", "")
+		ann := s.client("ann")
+		ann.post(`<presence to='%s/ann'><x xmlns='%s'/></presence>`, lobby, nsMUC)
+		s.setDown(true)
+		s.setDown(false)
+		ann.want("error resource-constraint")
+		s.seated("ann")
+	})
+}
+
 func TestEmptyRoomCloses(t *testing.T) {
 	inMesh(t, func(t *testing.T, mesh *cliquetest.Network) {
 		ann := newSite(t, mesh, "gateway", "").seated("ann")
@@ -130,8 +142,7 @@ func FuzzReader(f *testing.F) {
 			return
 		}
 		req.kind = "message"
-		answer := req.answer("error")
-		answer.Error = busy
+		answer := req.refuse(busy)
 		if back, err := read(string(answer.encode())); err != nil || back.id != req.id || back.to != req.from {
 			t.Errorf("%s came back as %+v, %v", answer.encode(), back, err)
 		}

@@ -105,6 +105,19 @@ func TestHistoryKeepsToTheLimits(t *testing.T) {
 	})
 }
 
+func TestHistoryIsBounded(t *testing.T) {
+	for size, want := range map[int]int{1: maxHistory, maxBody: maxHistoryChars / maxBody} {
+		var h history
+		body := strings.Repeat("x", size)
+		for range 2 * maxHistory {
+			h.add(&post{body: body}, time.Now())
+		}
+		if len(h.posts) != want {
+			t.Errorf("kept %d posts of %d bytes, want %d", len(h.posts), size, want)
+		}
+	}
+}
+
 func TestRateIsBoundedForEachUser(t *testing.T) {
 	inMesh(t, func(t *testing.T, mesh *cliquetest.Network) {
 		bob := chattest.Start(t, mesh, "bob", hub.Config{})

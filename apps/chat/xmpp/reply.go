@@ -4,6 +4,7 @@ import (
 	"encoding/xml"
 	"time"
 
+	"mellium.im/xmpp/jid"
 	"mellium.im/xmpp/stanza"
 )
 
@@ -90,6 +91,16 @@ func newReply(kind, from, to, typ string) *reply {
 func (r *request) answer(typ string) *reply {
 	a := newReply(r.kind, r.to, r.from, typ)
 	a.ID = r.id
+	return a
+}
+
+func (r *request) refuse(refused *stanza.Error) *reply {
+	a := r.answer("error")
+	a.Error = new(*refused)
+	a.Error.By, _ = jid.Parse(bare(r.to)) // an address that the library refuses is left out
+	if r.Join != nil {
+		a.Join = &struct{}{}
+	}
 	return a
 }
 

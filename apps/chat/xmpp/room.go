@@ -95,7 +95,7 @@ func (r *room) open(ctx context.Context) (err error) {
 func (g *gateway) postpone(s *session, req *request) *stanza.Error {
 	if req.exits() {
 		g.remove(s)
-	} else if len(s.room.waiting) >= maxWaiting {
+	} else if s.waiting++; s.waiting > userBurst || len(s.room.waiting) >= maxWaiting {
 		return busy
 	}
 	s.room.waiting = append(s.room.waiting, req)

@@ -35,6 +35,7 @@ type session struct {
 	sessionKey
 	room     *room
 	occupant *occupant // nil while the room is being opened
+	waiting  int       // how many stanzas it has sent meanwhile
 }
 
 func (s *session) self() *person { return s.room.roster.people[s.occupant.tag] }

@@ -155,6 +155,20 @@ func TestLibraryHasNoHeavyDependencies(t *testing.T) {
 	}
 }
 
+// A small build can then leave the gateway out by dropping one command.
+func TestOnlyTheGatewayImportsXMPP(t *testing.T) {
+	const gateway = "apps/chat/xmpp"
+	for dir, files := range read(t) {
+		for _, f := range files {
+			for imported := range f.imports {
+				if under(imported, "mellium.im", module+"/"+gateway) && dir != gateway && f.path != "cmd/clique/xmpp.go" {
+					t.Errorf("%s imports %s", f.path, imported)
+				}
+			}
+		}
+	}
+}
+
 func TestApplicationsUseOnlyThePublicAPI(t *testing.T) {
 	for dir, files := range read(t) {
 		if !under(dir, "apps", "examples", "state", "request", "metrics", "cmd/clique/internal/lab", "cmd/clique/internal/pipe") {
