@@ -1,6 +1,7 @@
 package state_test
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"io"
@@ -73,4 +74,66 @@ func Example() {
 	// a counts to 3
 	// b starts at 3
 	// b counts to 5
+}
+
+// A document is a replica of some bytes. The longest wins a merge.
+type document struct {
+	text   []byte
+	merged chan struct{}
+}
+
+func (*document) Apply(clique.Event) error { return nil }
+
+func (d *document) Snapshot() (io.WriterTo, error) { return bytes.NewReader(d.text), nil }
+
+func (d *document) Merge(sides []state.Side, _ []clique.Member) error {
+	for _, side := range sides {
+		if side.State == nil {
+			continue // our own
+		}
+		text, err := io.ReadAll(side.State)
+		if err != nil {
+			return err
+		}
+		if len(text) > len(d.text) {
+			d.text = text
+		}
+	}
+	select {
+	case d.merged <- struct{}{}:
+	default:
+	}
+	return nil
+}
+
+// Two members start from files that differ a little. Merge gets the whole of the
+// other's, though little of it has crossed the network.
+func Example_similarStates() {
+	ctx, network := context.Background(), cliquetest.NewNetwork()
+	var old []byte
+	for i := range 100_000 {
+		old = fmt.Appendf(old, "line %d\n", i)
+	}
+	edited := bytes.Replace(old, []byte("line 5000\n"), []byte("line 5000, corrected\n"), 1)
+
+	var groups []*state.Group
+	documents := []*document{{old, make(chan struct{}, 1)}, {edited, make(chan struct{}, 1)}}
+	for i, d := range documents {
+		g, err := state.Join(ctx, "document", d, state.Config{Group: clique.Config{Network: network.Host(fmt.Sprint(i))}})
+		if err != nil {
+			panic(err)
+		}
+		defer g.Close()
+		groups = append(groups, g)
+	}
+	<-documents[0].merged
+	groups[0].Close()
+	if err := groups[0].Wait(); err != nil { // the replica is no longer in use
+		panic(err)
+	}
+	fmt.Println("it has the correction:", bytes.Equal(documents[0].text, edited))
+	fmt.Println("under a tenth was sent:", groups[1].Stats().Sent.Bytes < uint64(len(edited)/10))
+	// Output:
+	// it has the correction: true
+	// under a tenth was sent: true
 }

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"math"
 	"sync"
+	"sync/atomic"
 
 	"github.com/clique-mesh/clique"
 )
@@ -55,6 +56,8 @@ type Group struct {
 	drained chan struct{} // the pump has read its last event
 	workers sync.WaitGroup
 	done    chan struct{}
+
+	sentBulk atomic.Bool
 
 	mu       sync.Mutex
 	owed     map[*transfer]struct{} // not yet released
@@ -129,6 +132,9 @@ func (g *Group) SendWith(ctx context.Context, data []byte, opt clique.Options) (
 	if opt.Stream == stream {
 		return clique.Receipt{}, fmt.Errorf("%w: stream %d carries snapshots", clique.ErrConfig, stream)
 	}
+	if opt.Bulk {
+		g.sentBulk.Store(true)
+	}
 	return g.group.SendWith(ctx, data, opt)
 }
 
@@ -139,6 +145,16 @@ func (g *Group) Sync(ctx context.Context) error {
 	if err := g.await(ctx, g.group.Discovered()); err != nil {
 		return err
 	}
+	if g.sentBulk.Load() { // a mark in total order would pass those messages
+		if err := g.awaitMark(ctx, clique.Options{Bulk: true}); err != nil {
+			return err
+		}
+	}
+	return g.awaitMark(ctx, clique.Options{Total: true})
+}
+
+// awaitMark sends a mark, and waits until the replica has come to it.
+func (g *Group) awaitMark(ctx context.Context, opt clique.Options) error {
 	reached := make(chan struct{})
 	g.mu.Lock()
 	g.lastMark++
@@ -147,7 +163,7 @@ func (g *Group) Sync(ctx context.Context) error {
 	g.mu.Unlock()
 	defer g.reach(mark)
 
-	if err := g.send(ctx, frame{kind: kindMark, mark: mark}, clique.Options{Total: true}); err != nil {
+	if err := g.send(ctx, frame{kind: kindMark, mark: mark}, opt); err != nil {
 		return err
 	}
 	return g.await(ctx, reached)

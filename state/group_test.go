@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -35,6 +36,18 @@ func TestJoinersMeetTheStreamExactly(t *testing.T) {
 		r.write(all[0], 100, 0)
 		time.Sleep(5 * time.Second)
 		r.expect(all...)
+	})
+}
+
+func TestSyncWaitsForBulkMessages(t *testing.T) {
+	run(t, func(r *room) {
+		a, b := r.join("a", new(journal)), r.join("b", new(journal))
+		r.expect(a, b)
+		r.SetRate(1_000_000)
+		r.sent = []string{"bulk"}
+		_, err := a.SendWith(r.Context(), []byte("bulk"+strings.Repeat(" ", 200_000)), clique.Options{Bulk: true})
+		r.must(err)
+		r.expect(a)
 	})
 }
 

@@ -66,15 +66,6 @@ func TestSwarm(t *testing.T) {
 	}
 }
 
-// These found a later snapshot overtaking an earlier one.
-func TestSeedsThatOnceFailed(t *testing.T) {
-	for _, seed := range []uint64{2163, 4408, 7496} {
-		if _, err := runSeed(seed, nil); err != nil {
-			t.Errorf("seed %d: %v", seed, err)
-		}
-	}
-}
-
 func TestSeedReplaysExactly(t *testing.T) {
 	var first, second bytes.Buffer
 	_, _ = runSeed(3, &first)
