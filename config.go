@@ -25,7 +25,8 @@ type Config struct {
 	Key []byte
 
 	// Interfaces names the interfaces to use. The default is every one that is
-	// up and can multicast, or else loopback.
+	// up and can multicast, or else loopback. One that does not exist yet is
+	// waited for, except by Rooms.
 	Interfaces []string
 	// IPv4 or IPv6 restricts the member to that family. The default is whatever works.
 	IPv4, IPv6 bool

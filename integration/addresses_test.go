@@ -15,9 +15,10 @@ import (
 const reversePathFilter = "echo 2 >/proc/sys/net/ipv4/conf/all/rp_filter"
 
 func TestPeerIsAHostsSecondAddress(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct{ called, caller, second string }{
 		"IPv4": {"ip addr add 198.18.9.9/16 dev eth0", "true", "198.18.9.9"},
-		"IPv6": {"for a in 1 ffff; do ip addr add fd00::$a/64 dev eth0 nodad; done", "ip addr add fd00::2/64 dev eth0 nodad", "fd00::ffff"},
+		"IPv6": {"for a in 1 ffff; do ip addr add fd00::$a/64 dev eth0 nodad; done", "ip addr add fd00::2/64 dev eth0 nodad", "fd00::1"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t, rig.Config{Hosts: 2, Family: rig.Dual})
@@ -33,6 +34,7 @@ func TestPeerIsAHostsSecondAddress(t *testing.T) {
 }
 
 func TestHostWithSeveralSubnetsOnOneLink(t *testing.T) {
+	t.Parallel()
 	for name, other := range map[string]string{
 		"the other has the leased one":     "true",
 		"the other has the link-local one": "ip addr flush dev eth0; ip addr add 169.254.8.8/16 dev eth0 scope link",

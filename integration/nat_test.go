@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/clique-mesh/clique/internal/link/udp"
 	"github.com/clique-mesh/clique/internal/testbed/cluster"
@@ -51,6 +52,7 @@ func (s *scene) counted(host int) (packets int) {
 
 func TestContainerJoinsOnEveryStart(t *testing.T) {
 	tier.Long(t)
+	t.Parallel()
 	const lan, nat, inside = 0, 1, 2
 	for name, c := range map[string]struct {
 		masquerade string
@@ -68,12 +70,16 @@ func TestContainerJoinsOnEveryStart(t *testing.T) {
 				s.defaultDeny(lan)
 			}
 			called := s.alone(cluster.Options{}, lan)[0]
+			var slowest time.Duration
 			for range 5 {
+				began := time.Now()
 				caller := s.start(peer(s.rig.Hosts[lan].IPv4), inside)[0]
-				s.settle(called, caller)
+				s.oneView(called, caller)
+				slowest = max(slowest, time.Since(began))
 				s.chat(1, called, caller)
 				s.leave(caller)
 			}
+			t.Logf("%s: the slowest start took %v", name, slowest.Round(time.Millisecond))
 			s.finish(called)
 		})
 	}
@@ -95,6 +101,7 @@ func TestContainerWithAPublishedPortIsCalled(t *testing.T) {
 
 func TestFirewalledMembersStayTogetherWhenThePeerLeaves(t *testing.T) {
 	tier.Long(t)
+	t.Parallel()
 	for name, cutOff := range map[string]func(*scene){
 		"without multicast": func(s *scene) {
 			s.firewall(2, "input", dropIncomingMulticast)
@@ -114,6 +121,15 @@ func TestFirewalledMembersStayTogetherWhenThePeerLeaves(t *testing.T) {
 			s.finish(b, c)
 		})
 	}
+}
+
+func TestPeersThatNameEachOtherNeedNoOpenPort(t *testing.T) {
+	tier.Long(t)
+	s := newScene(t, rig.Config{Hosts: 2})
+	for host := range 2 {
+		s.firewall(host, "input", "policy drop; iif lo accept; ct state established accept")
+	}
+	s.finish(s.start(peer(s.rig.Hosts[1].IPv4), 0)[0], s.start(peer(s.rig.Hosts[0].IPv4), 1)[0])
 }
 
 func TestUnicastTakesOverWithoutAnyPeer(t *testing.T) {

@@ -22,6 +22,8 @@ const (
 	giveUpAfter = 300 * time.Millisecond
 	// Redirects are this far apart, and further as a call lasts.
 	redirectSoonest, redirectLatest = 100 * time.Millisecond, time.Minute
+	// One in so many unanswered writes comes with an offer. The first is sent after about a second.
+	offerEvery, firstOffer = 8, 5
 	// recently is how long a datagram shows that its path works.
 	recently = 2 * time.Second
 )
@@ -36,6 +38,7 @@ type flow struct {
 	call   *call         // set while it reaches only the shared port
 
 	sent       time.Duration // when we last wrote to it
+	unanswered int           // writes since it last sent anything
 	ownPort    uint16        // if not 0, where its redirect sends our next datagram
 	redirected time.Duration // when that came
 }
@@ -53,6 +56,7 @@ type way struct {
 	to       netip.AddrPort
 	source   netip.Addr // invalid if the system is to choose
 	redirect bool       // a redirect goes first
+	offer    bool       // so does one that nobody has asked for, if this is a configured peer
 	held     bool       // the flow has kept the datagrams
 	shared   bool       // they leave from the shared port
 }
@@ -86,7 +90,7 @@ func (t *flows) reached(now time.Duration, remote netip.AddrPort, local netip.Ad
 	if f.call != nil {
 		held = f.call.held
 	}
-	f.local, f.heard, f.direct, f.call = local, now, now, nil
+	f.local, f.heard, f.direct, f.call, f.unanswered = local, now, now, nil, 0
 	return held
 }
 
@@ -95,7 +99,7 @@ func (t *flows) called(now time.Duration, remote netip.AddrPort, local netip.Add
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	f := t.get(remote)
-	if local.IsValid() {
+	if f.unanswered = 0; local.IsValid() {
 		f.local, f.heard = local, now
 	}
 	if now-f.direct < recently {
@@ -161,7 +165,8 @@ func (t *flows) wayTo(now time.Duration, remote netip.AddrPort, payloads [][]byt
 	if f.ownPort != 0 && now-f.redirected < recently && f.heard < f.redirected {
 		w.to = netip.AddrPortFrom(remote.Addr(), f.ownPort)
 	}
-	f.sent, f.ownPort = now, 0
+	f.sent, f.ownPort, f.unanswered = now, 0, (f.unanswered+1)%offerEvery
+	w.offer = f.unanswered == firstOffer
 	c := f.call
 	if c == nil {
 		return w

@@ -205,6 +205,12 @@ func (l *peerList) addresses() []netip.AddrPort {
 	return slices.Compact(all)
 }
 
+func (l *peerList) has(addr netip.AddrPort) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.ContainsFunc(l.peers, func(p peer) bool { return slices.Contains(p.addrs, addr) })
+}
+
 // nudge leaves a signal in a channel of one place.
 func nudge(c chan<- struct{}) {
 	select {

@@ -137,6 +137,11 @@ func (c *Carrier) writeUnicast(t *table, addr netip.AddrPort, payloads [][]byte)
 	if w.redirect && w.shared {
 		_ = f.own.send(to, nil) // opens this side for the caller's next punch
 	}
+	if w.offer && c.peers.has(addr) {
+		peer := to
+		peer.addr = addr // even if this write is diverted
+		f.sendShared(peer, encodeRedirect(f.own.port))
+	}
 	if w.redirect {
 		f.sendShared(to, encodeRedirect(f.own.port))
 	}

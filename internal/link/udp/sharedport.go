@@ -20,6 +20,10 @@ import (
 //  3. The answer goes out. Any sooner, it would take the caller's port on a NAT.
 //
 // Where no hole can be punched, the answers leave from the shared port.
+//
+// Two members that name each other get through even if both shared ports are
+// closed. Each offers a silent peer its redirect unasked, from shared port to
+// shared port, and those offers mirror each other.
 
 // punchesPerSecond bounds the answers to redirects, which anybody can forge.
 const punchesPerSecond = 100
@@ -73,10 +77,12 @@ func (c *Carrier) answerable(now time.Duration, call handOver) bool {
 	if f == nil {
 		return false
 	}
-	if port, returned := parseRedirect(call.data); returned {
+	if port, ok := parseRedirect(call.data); ok {
 		if port == f.own.port {
 			held, local := c.flows.punched(call.caller)
 			c.sendHeld(call.caller, local, held)
+		} else if c.peers.has(call.caller) {
+			c.punch(now, call.caller, port)
 		}
 		return false
 	}
