@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"io"
+	"strings"
+	"unicode"
 
 	"github.com/spf13/cobra"
 
@@ -54,6 +56,7 @@ Type /help for its commands.`,
 				return chat.Secret(room, cfg.Password), nil
 			}
 		}
+		cfg.Name = strings.Map(withoutDirection, cfg.Name) // a nickname loses these marks, but Join would refuse them
 		opt.In, opt.Out, opt.Err = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
 		opt.Join = func(ctx context.Context, room string, log io.Writer) (*clique.Group, error) {
 			cfg := cfg
@@ -66,4 +69,11 @@ Type /help for its commands.`,
 		return chat.Run(cmd.Context(), opt)
 	}
 	return cmd
+}
+
+func withoutDirection(r rune) rune {
+	if unicode.Is(unicode.Bidi_Control, r) {
+		return -1
+	}
+	return r
 }

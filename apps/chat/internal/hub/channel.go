@@ -164,14 +164,16 @@ func (c *channel) blame(m clique.Member, err error) {
 
 // unsigned shows what a program such as clique pipe sent. It is neither stored nor relayed.
 func (c *channel) unsigned(m *clique.Message) {
-	body := string(m.Data[:min(len(m.Data), text.MaxLine)])
-	if len(m.Data) > text.MaxLine {
+	body := string(m.Data[:min(len(m.Data), text.MaxText)])
+	if len(m.Data) > text.MaxText {
 		body += "…"
 	}
-	e := c.hub.newEntry(c.name, Say, strings.TrimSuffix(body, "\r"))
-	e.Who = Name{text.Nick(m.From.Name), Unsigned}
-	c.transcript.add(e, c.hub.cfg.Limits.Lines)
-	c.publish(e)
+	for _, part := range text.Split(text.Clean(strings.TrimSuffix(body, "\r")), text.MaxLine) {
+		e := c.hub.newEntry(c.name, Say, part)
+		e.Who = Name{text.Nick(m.From.Name), Unsigned}
+		c.transcript.add(e, c.hub.cfg.Limits.Lines)
+		c.publish(e)
+	}
 }
 
 // step runs f under the lock, and then carries out what the room wants done.

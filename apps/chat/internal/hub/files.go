@@ -97,7 +97,10 @@ func (s *seat) send(ctx context.Context, typed string) error {
 		return fmt.Errorf("not sent: %w", err)
 	}
 	defer f.Close()
-	return s.share(ctx, "", filepath.Base(path), info.Size(), f)
+	if err = s.share(ctx, "", filepath.Base(path), info.Size(), f); err == nil {
+		s.tell(Notice, "Until somebody has fetched it, only this chat can supply it.")
+	}
+	return err
 }
 
 // localPath undoes what a terminal does to a path that is dropped on it, and expands ~.

@@ -68,15 +68,16 @@ func (ps *people) learn(p record.Person) bool {
 	return true
 }
 
-// meet learns of people and returns the new ones. It points out each who has a nickname that was known before.
+// meet learns of people and returns the new ones. It points out a nickname that was known before under another key.
 func (c *channel) meet(all []record.Person) (fresh []record.Person) {
-	together := make(map[record.Key]bool)
+	together, told := make(map[record.Key]bool), make(map[record.Key]bool)
 	for _, p := range all {
 		if !c.people.learn(p) {
 			continue
 		}
 		fresh, together[p.Key] = append(fresh, p), true
-		if first := c.people.byNick[foldNick(p.Nick)][0]; !together[first] {
+		if first := c.people.byNick[foldNick(p.Nick)][0]; !together[first] && !told[first] {
+			told[first] = true // a history may hold hundreds of runs of one script
 			known := c.people.name(record.Person{Key: first, Nick: p.Nick})
 			c.announceAbout(p.Key, fmt.Sprintf("Take care: %s has another key than %s, and may be somebody else.", c.people.name(p), known))
 		}

@@ -71,6 +71,11 @@ func TestAReplyToAPrivateMessageStaysPrivate(t *testing.T) {
 		if cy.See("in the open"); len(said(cy)) != 1 {
 			t.Errorf("cy got %q", said(cy))
 		}
+		ann.Type("/msg bob which code?", "hello all")
+		bob.See("hello all")
+		if _, err := bob.Input(t.Context(), chattest.Room, "/reply ann 4711"); err == nil {
+			t.Error("a reply that may be meant for a private line went to the room")
+		}
 		if _, err := bob.Say(t.Context(), chattest.Room, hub.Message{Text: "oops", ReplyTo: "ff"}); err == nil {
 			t.Error("a reply to an unknown line went to the room")
 		}

@@ -66,11 +66,22 @@ func (s *seat) reply(ctx context.Context, id, arg string) error {
 		}
 		match = func(it item) bool { return it.key == key && !s.wrote(it.Entry) }
 	}
+	var target *Entry
 	for it := range s.backward() {
-		if it.Ref != "" && match(it) {
-			_, err := s.say(ctx, Message{Text: body, ReplyTo: it.Ref, ID: id})
-			return err
+		if target != nil && (target.Kind == Private || s.wrote(it.Entry)) {
+			break
+		}
+		switch {
+		case it.Ref == "" || !match(it):
+		case target == nil:
+			target = it.Entry
+		case it.Kind == Private: // the user may not have seen the open line that came after it
+			return errors.New(`not sent: that fits both a private and an open line; use /msg, or pick one with /reply "SOME WORDS" TEXT`)
 		}
 	}
-	return errors.New("not sent: there is no such line to reply to")
+	if target == nil {
+		return errors.New("not sent: there is no such line to reply to")
+	}
+	_, err := s.say(ctx, Message{Text: body, ReplyTo: target.Ref, ID: id})
+	return err
 }

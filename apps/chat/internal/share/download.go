@@ -44,6 +44,9 @@ func (x *Exchange) Want(now time.Time, f record.File) {
 
 // Drop gives f up.
 func (x *Exchange) Drop(f record.File) {
+	if d := x.download(f); d != nil && d.asked {
+		x.send(&message{kind: kindWant, file: f, blocks: make([]bool, f.Blocks())}, d.holder)
+	}
 	x.downloads = slices.DeleteFunc(x.downloads, func(d *download) bool { return d.file == f })
 }
 

@@ -23,7 +23,7 @@ type kind byte
 const (
 	kindSeek  kind = iota + 1 // blocks: who has any of these?
 	kindHave                  // whole: the sender has some, or all; sent to the seeker
-	kindWant                  // blocks: a request, sent to one holder
+	kindWant                  // blocks: a request, sent to one holder; one for no block withdraws the last
 	kindBlock                 // index, data; bulk
 	kindDone                  // askers: the sender will send them no more; bulk
 )

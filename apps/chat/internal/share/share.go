@@ -60,10 +60,7 @@ func (x *Exchange) View(now time.Time, v *clique.View) {
 	gone := func(id clique.MemberID) bool {
 		return !slices.ContainsFunc(v.Together, func(m clique.Member) bool { return m.ID == id })
 	}
-	x.uploads = slices.DeleteFunc(x.uploads, func(u *upload) bool {
-		u.askers = slices.DeleteFunc(u.askers, gone)
-		return len(u.askers) == 0
-	})
+	x.dismiss(func(_ *upload, id clique.MemberID) bool { return gone(id) })
 	for _, d := range x.downloads {
 		if d.holder != "" && gone(d.holder) || d.holder == "" && len(v.Joined) > 0 {
 			d.failed = nil

@@ -174,10 +174,15 @@ func TestAHolderThatSuppliesRubbishIsPassedOver(t *testing.T) {
 
 func TestSendingStopsWhenTheAskersHaveGone(t *testing.T) {
 	s := &script{t: t}
-	a, x := s.join("a", 0, 30), s.join("x", 0, 0)
+	a, x, y := s.join("a", 0, 30), s.join("x", 0, 0), s.join("y", 0, 0)
 	x.Want(s.now, file)
+	y.Want(s.now, file)
 	s.run(200 * time.Millisecond)
-	if s.leave(x); s.blocks == 0 || a.Serving() {
+	if s.leave(x); !a.Serving() {
+		t.Error("it stops while y waits")
+	}
+	y.Drop(file)
+	if s.run(10 * time.Millisecond); a.Serving() {
 		t.Errorf("after %d blocks it goes on", s.blocks)
 	}
 }

@@ -44,7 +44,19 @@ func (x *Exchange) sought(from clique.MemberID, m *message) {
 	}
 }
 
+// dismiss takes askers off the uploads, and ends those that nobody waits for.
+func (x *Exchange) dismiss(gone func(*upload, clique.MemberID) bool) {
+	x.uploads = slices.DeleteFunc(x.uploads, func(u *upload) bool {
+		u.askers = slices.DeleteFunc(u.askers, func(id clique.MemberID) bool { return gone(u, id) })
+		return len(u.askers) == 0
+	})
+}
+
 func (x *Exchange) wanted(from clique.MemberID, m *message) {
+	if !slices.Contains(m.blocks, true) {
+		x.dismiss(func(u *upload, id clique.MemberID) bool { return u.file == m.file && id == from })
+		return
+	}
 	u := x.upload(m.file)
 	if u == nil {
 		if len(x.uploads) == maxUploads {

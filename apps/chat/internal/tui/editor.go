@@ -2,6 +2,7 @@ package tui
 
 import (
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -166,15 +167,18 @@ func (e *editor) paste(content string) error {
 	return nil
 }
 
-// take empties the editor and returns the input for the hub. If a paste follows /msg NICK, all of it is private.
+// addressing matches the start of a command whose text may be private.
+var addressing = regexp.MustCompile(`(?i)^/(msg|reply)\s+("[^"]*"|\S+)\s`)
+
+// take empties the editor and returns the input for the hub. A /msg or /reply
+// that was typed before a paste applies to all of it.
 func (e *editor) take() (lines []string) {
-	typed, _ := e.split()
 	for i, line := range e.pasted {
-		switch words := strings.Fields(e.pasted[0]); {
-		case !strings.HasPrefix(strings.ToLower(typed), "/msg ") || len(words) < 2:
+		switch command := addressing.FindString(e.pasted[0]); {
+		case command == "" || !strings.HasPrefix(e.input.Value(), "/"):
 			line = hub.Literal(line)
 		case i > 0:
-			line = "/msg " + words[1] + " " + line
+			line = command + line
 		}
 		lines = append(lines, line)
 	}

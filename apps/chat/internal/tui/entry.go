@@ -131,7 +131,7 @@ func (l layout) spoken(head string, e *hub.Entry) (rows []string) {
 	}
 	write(rule, body, style)
 	if e.File != nil && !e.Mine {
-		write(rule, "/save "+e.File.Name, faint)
+		write(rule, "/save "+e.File.Name+" fetches it", faint)
 	}
 	if e.Delivery == hub.Partial {
 		write(rule, "not confirmed by "+e.Lacking, bad)

@@ -43,14 +43,16 @@ export function setText(text) {
   box.style.height = box.scrollHeight + 2 + "px";
 }
 
-// lines returns what the box holds. Several lines hold no commands, but all that follow /msg NICK are private.
+// lines returns what the box holds. Several lines hold no commands, but a /msg or /reply before them applies to all.
 export function lines() {
-  let texts = box.value.split("\n").filter(line => line.trim()), at = target();
+  let texts = box.value.split("\n").filter(line => line.trim());
   if (texts.length > 1) {
-    const [command, to] = texts[0].match(/^\/msg\s+(\S+)\s*/i) ?? [];
-    if (command) [texts[0], at] = [texts[0].slice(command.length), privately(to)];
-    texts = texts.filter(Boolean).map(line => line.replace(/^\//, "//"));
+    const [command] = texts[0].match(/^\/(msg|reply)\s+("[^"]*"|\S+)\s*/i) ?? [];
+    texts = command
+      ? [texts[0].slice(command.length), ...texts.slice(1)].filter(Boolean).map(line => `${command.trim()} ${line}`)
+      : texts.map(line => line.replace(/^\//, "//"));
   }
+  const at = target();
   const rest = at.to ? privately(at.to) : {};
   return texts.map((text, i) => ({ room, text, ...(i ? rest : at) }));
 }

@@ -28,8 +28,9 @@ export async function deliver(onAnswer) {
         await pause(1000);
         continue;
       }
-      if (error.unseated) break; // the lines wait for the next visit
-      answer = { error: error.message };
+      if (!error.unseated) answer = { error: error.message };
+      else if (/^\/quit\b/i.test(line.text)) answer = { room: line.room }; // it has worked
+      else break; // the lines wait for the next visit
     }
     if (answer.error) {
       update(all => all.map(other => other.id === line.id ? { ...other, error: answer.error } : other));
