@@ -87,8 +87,8 @@ func (c *Cache) Blocked() bool { return c.blocked }
 
 // mayAnswer keeps repairs within the congestion window. After the view has
 // ended nobody acknowledges them, and the stragglers' requests set the pace.
-func (c *Cache) mayAnswer(origin int) bool {
-	allowed := c.retired || c.cfg.Path.MayRepair(origin)
+func (c *Cache) mayAnswer(now time.Duration, origin int) bool {
+	allowed := c.retired || c.cfg.Path.MayRepair(now, origin)
 	c.blocked = c.blocked || !allowed
 	return allowed
 }
@@ -113,7 +113,7 @@ func (c *Cache) answer(now time.Duration, origin int, out *wire.Packer) (done bo
 		if !s.owes(seq) {
 			continue
 		}
-		if !c.mayAnswer(origin) {
+		if !c.mayAnswer(now, origin) {
 			s.owed = slices.Delete(s.owed, 0, i)
 			return false
 		}

@@ -49,7 +49,9 @@ type Path interface {
 	// Silent reports whether the member should have been heard by now.
 	Silent(now time.Duration, member int) bool
 	// MayRepair reports whether the congestion window allows a repair of the origin's stream.
-	MayRepair(origin int) bool
+	MayRepair(now time.Duration, origin int) bool
+	// Pause is how long requests should gather before more are sent.
+	Pause(now time.Duration) time.Duration
 	// Burst is how many packets may answer one request.
 	Burst() int
 	// Scarce reports whether this member's sending is limited by a slow link.
@@ -77,6 +79,7 @@ type Cache struct {
 	fetching  bool
 	retired   bool
 	earliest  time.Duration
+	askAt     time.Duration // no request goes out alone before this
 	coder     coder
 
 	parsed wire.Data // scratch space
@@ -254,9 +257,7 @@ func (c *Cache) Tick(now time.Duration, out *wire.Packer) time.Duration {
 		c.answerAll(now, out)
 	}
 	if due {
-		for origin := range c.gapped.All() {
-			c.request(now, origin, out)
-		}
+		c.requestAll(now, out)
 	}
 	return c.earliest
 }

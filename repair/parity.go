@@ -116,7 +116,7 @@ func (c *Cache) answerBlocks(now time.Duration, origin int, out *wire.Packer) (d
 			done = false
 			continue
 		}
-		if !c.mayAnswer(origin) {
+		if !c.mayAnswer(now, origin) {
 			return false
 		}
 		first := b.number * blockSize

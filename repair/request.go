@@ -15,6 +15,10 @@ const (
 	firstHelpers  = 6
 	hopelessTries = 10 // so that a long round trip alone is not being stuck
 	originAtMost  = 6  // even if we hear it
+
+	// A round trip that was measured on an idle channel says little of the first burst on a slow one.
+	leastSilence = 25 * time.Millisecond
+	leastFailure = 200 * time.Millisecond
 )
 
 // A request is the state of asking for one stream's missing packets.
@@ -108,6 +112,20 @@ func (c *Cache) Remind(now time.Duration, origins wire.Set, out *wire.Packer) {
 	}
 }
 
+func (c *Cache) requestAll(now time.Duration, out *wire.Packer) {
+	if now < c.askAt {
+		c.wake(c.askAt)
+		return
+	}
+	asked := c.cfg.Counts.Asked
+	for origin := range c.gapped.All() {
+		c.request(now, origin, out)
+	}
+	if c.cfg.Counts.Asked > asked {
+		c.askAt = now + c.cfg.Path.Pause(now)
+	}
+}
+
 func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 	r := &c.streams[origin].request
 	if now >= r.at {
@@ -115,8 +133,9 @@ func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 		if r.tries == 0 {
 			r.seen = seen
 		}
-		silent := r.tries >= originAtLeast && seen == r.seen || c.cfg.Path.Silent(now, c.sender(origin))
-		if r.tries++; silent || r.tries > originAtMost || c.fetching {
+		silent := r.tries >= originAtLeast && seen == r.seen && now >= r.since+leastSilence
+		failing := r.tries >= originAtMost && now >= r.since+leastFailure
+		if r.tries++; silent || failing || c.fetching || c.cfg.Path.Silent(now, c.sender(origin)) {
 			// Few at first, since in a large view most may have it, but soon all, since only one may.
 			r.helpers = min(max(3*r.helpers, firstHelpers), wire.MaxMembers)
 		}

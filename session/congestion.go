@@ -1,17 +1,30 @@
 package session
 
-import "time"
+import (
+	"time"
 
-// The congestion window limits the bytes in flight to the slowest reader. It
-// answers to delay alone, for loss on a radio says nothing of congestion. It
-// shrinks by a factor and grows by steps, which makes senders converge on equal shares.
+	"github.com/clique-mesh/clique/internal/timer"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// The congestion window limits the bytes in flight. It answers to delay alone,
+// for loss on a radio says nothing of congestion. It shrinks by a factor and grows
+// by steps, which makes senders converge on equal shares.
+//
+// A round draws an ACK from every reader, so a large view cannot afford a few of
+// them for each small window. There the window opens as the first reader answers,
+// two readers are asked for that, as in Rizzo's pgmcc, and the slowest may lag by
+// the longer reach. A window of a few packets or less is paced, as in Kumar and
+// others' Swift, so that any number of senders can share a short queue.
 const (
-	initialWindow = 16 // packets
-	minWindow     = 6
+	initialWindow = 16                    // packets
+	minWindow     = 6                     // for one or two senders; more share as much as two have
 	headroom      = 2                     // packets beyond the window, so that bulk cannot shut ordinary messages out
 	yieldWindow   = 2                     // packets of bulk, while another member's ordinary messages wait
 	targetDelay   = 50 * time.Millisecond // of queueing
-	slowLink      = 2000                  // packets a second
+	overload      = 4 * targetDelay
+	slowLink      = 2000 // packets a second
+	crawl         = 16   // packets a second, below which a block takes too long to fill
 )
 
 // A class of packets may fill the window to a level of its own.
@@ -26,101 +39,183 @@ const (
 
 type congestion struct {
 	history
-	packet    int
-	window    int    // bytes
-	floor     int    // bytes
-	ceiling   int    // what the readers' sockets can hold
-	passed    uint64 // of the bytes sent, those that have reached or missed every reader that is not quiet
-	counted   uint64 // the most that has ever passed
+	now time.Duration // of this tick
+
+	// In bytes.
+	packet  int
+	initial int
+	window  int
+	floor   int
+	ceiling int // what the readers' sockets can hold
+	span    int // the least reach that keeps rounds cheap
+
+	// Of the bytes sent, those that have reached or missed some reader, and every one that is not quiet.
+	leading, passed uint64
+
 	recovered uint64 // delay met by bytes up to here has been answered
 	cautious  bool   // it has met a queue, so the window no longer doubles
 	limited   bool   // the window has held the sender back since it was last idle
+	used      bool   // or at any time in this keep-alive period
 	met       bool   // a queue, since the last summary
 
+	pacer      pacer
 	yieldUntil time.Duration
-	yielding   bool
 
-	roundBytes, roundPackets int
+	roundBytes, roundPackets, probeBytes int // since the last round, and the last probe or round
 }
 
-// share divides the packets that may be in flight before anything is known, or however bad it is.
-func share(senders, most int) int { return min(max(64/senders, 2), most) }
+// readings are what the readers that are not quiet have said, taken together.
+type readings struct {
+	leading, passed uint64
+	flight          int // packets that the smallest socket can hold
+	untimed         bool
+	delays
+}
+
+// share divides the packets that may be in flight before anything is known.
+func share(senders int) int { return min(max(64/senders, 2), initialWindow) }
 
 func newCongestion(packet, members int) congestion {
-	return congestion{packet: packet, window: share(members, initialWindow) * packet, ceiling: initialWindow * packet}
+	initial := min(initialWindow, max(384/members/members, 1)) * (packet - wire.ParityOverhead)
+	return congestion{packet: packet, initial: initial, window: initial, ceiling: initialWindow * packet}
 }
 
 // inherit takes over a window that the network has shaped.
 func (c *congestion) inherit(old *congestion) {
-	if c.cautious = old.cautious; old.cautious || old.window > initialWindow*c.packet {
+	if c.cautious, c.used = old.cautious, true; old.cautious || old.window > old.initial {
 		c.window = old.window
 	}
+	c.pacer = old.pacer
 }
 
+// age forgets a shrunken window that has not been tried for a keep-alive period.
+func (c *congestion) age() {
+	if !c.used {
+		c.window = max(c.window, c.initial)
+	}
+	c.used = false
+}
+
+// size is what may be in flight to the first reader.
 func (c *congestion) size() int { return min(c.window, c.ceiling) }
+
+// reach is what may be in flight to the slowest.
+func (c *congestion) reach() int {
+	if c.cautious && c.window < c.ceiling { // the channel is slower than the sockets
+		return max(c.window, c.span)
+	}
+	return min(max(c.window, c.span), c.ceiling)
+}
+
+// sampling reports whether rounds are too rare to open the window.
+func (c *congestion) sampling() bool { return c.reach() > c.size() }
 
 func (c *congestion) packets() int { return c.size() / c.packet }
 
-func (c *congestion) yield(until time.Duration) { c.yieldUntil = max(c.yieldUntil, until) }
+func (c *congestion) paced() bool { return c.cautious && c.window < minWindow*c.packet }
 
-func (c *congestion) tick(now time.Duration) { c.yielding = now < c.yieldUntil }
+// beyond is by how many bytes the flight exceeds the window or the reach. It is negative while both have room.
+func (c *congestion) beyond() int64 {
+	return max(int64(c.total-c.leading)-int64(c.size()), int64(c.total-c.passed)-int64(c.reach()))
+}
 
 func (c *congestion) allows(cl class) bool {
-	level := c.size()
-	flight := int(min(c.total-c.passed, uint64(4*(level+c.packet))))
-	c.limited = c.limited || flight >= level
+	beyond := c.beyond()
+	full := beyond >= 0 || c.now < c.paceAt()
+	c.limited, c.used = c.limited || full, c.used || full
 	switch {
-	case cl == classBulk && c.yielding:
-		level = min(level, yieldWindow*c.packet)
+	case cl == classBulk && c.now < c.yieldUntil:
+		return !full && c.total-c.leading < uint64(yieldWindow*c.packet)
 	case cl == classBesideBulk:
-		level += headroom * c.packet
+		return beyond < int64(min(headroom*c.packet, c.window))
 	case cl == classRepair:
-		level += level/2 + headroom*c.packet
+		return beyond < int64(min(headroom*c.packet, c.window)+c.size()/2) && c.now >= c.paceAt()
 	}
-	return flight < level
+	return !full
 }
 
-func (c *congestion) idle() { c.limited = false }
+// paceAt is when the next packet may go, so that one window goes out in each cycle.
+func (c *congestion) paceAt() time.Duration {
+	if !c.paced() {
+		return 0
+	}
+	return c.pacer.at(c.window)
+}
 
+// deadline is when time alone may allow another packet.
+func (c *congestion) deadline() time.Duration {
+	if at := c.paceAt(); c.now < at {
+		return at
+	}
+	return timer.Never
+}
+
+// slow reports whether the window limits us to a rate at which parity is worth its cost.
 func (c *congestion) slow(roundTrip time.Duration) bool {
-	return c.limited && time.Duration(c.packets())*time.Second < slowLink*roundTrip
+	rate := time.Duration(c.size()) * time.Second / time.Duration(c.packet)
+	return c.limited && rate < slowLink*roundTrip && rate >= crawl*roundTrip
 }
 
-// endsRound reports whether, after so many more bytes, it is time to ask for acknowledgements: a few times a window.
-func (c *congestion) endsRound(bytes, stabilityWindow int) bool {
+// A need is what the bytes sent call for, a few times for each window, unless
+// the readers' own packets have acknowledged them.
+type need int
+
+const (
+	needNothing need = iota
+	needSample       // ACKs from two readers
+	needRound        // a summary, and ACKs from all
+)
+
+func (c *congestion) need(bytes, stabilityWindow int) need {
 	c.roundBytes += bytes
+	c.probeBytes += bytes
 	c.roundPackets++
-	if c.roundBytes < c.size()/3 && c.roundPackets < stabilityWindow/3 {
-		return false
+	switch {
+	case c.roundPackets >= stabilityWindow/3 || min(uint64(c.roundBytes), c.total-c.passed) >= uint64(c.reach()/3):
+		c.roundBytes, c.roundPackets, c.probeBytes = 0, 0, 0
+		return needRound
+	case c.sampling() && min(uint64(c.probeBytes), c.total-c.leading) >= uint64(c.size()/3):
+		c.probeBytes = 0
+		return needSample
 	}
-	c.roundBytes, c.roundPackets = 0, 0
-	return true
+	return needNothing
 }
 
-// update takes the state of the slowest reader.
-func (c *congestion) update(passed uint64, flight, floor int, queued time.Duration) {
-	c.floor = floor * c.packet
-	c.window = max(c.window, c.floor)
-	c.ceiling = max(flight, minWindow) * c.packet
-	gained := int(min(max(passed, c.counted)-c.counted, uint64(c.window)))
-	c.passed, c.counted = passed, max(passed, c.counted)
+// bound sets the limits that depend on how many members there are, how many send, and how many of those send much.
+func (c *congestion) bound(members, senders, heavy int) {
+	c.span = members * min(members, 32) / 8 / min(senders, 8) * c.packet
+	c.floor = 2 * minWindow * c.packet / max(heavy, 2)
+}
+
+func (c *congestion) update(r readings) {
+	if r.untimed { // there is no telling who is slow
+		c.span = 0
+	}
+	c.ceiling = max(r.flight, minWindow) * c.packet
+	gained := int(min(max(r.leading, c.leading)-c.leading, uint64(max(c.window, c.packet))))
+	c.leading, c.passed = max(r.leading, c.leading), r.passed
 	switch {
-	case !c.limited || c.window >= c.ceiling || queued > targetDelay:
-	case queued < targetDelay/2 && !c.cautious:
+	case !c.limited || c.window >= c.ceiling:
+	case r.queued > targetDelay && c.window >= c.floor:
+	case r.latest < targetDelay/2 && !c.cautious:
 		c.window += gained
-	case queued < targetDelay/4:
+	case r.queued < targetDelay/4 && !c.paced():
 		c.window += gained / 8
-	default:
-		c.window += int(int64(gained) * int64(c.packet) / int64(c.window))
+	default: // by two packets a round trip, between all senders
+		c.window += int(int64(gained) * int64(c.floor/minWindow) / int64(c.window))
 	}
 }
 
 // shrink answers a queue that the bytes up to total have met, once for each window of data.
-func (c *congestion) shrink(total uint64) bool {
+func (c *congestion) shrink(total uint64, queued time.Duration) bool {
 	if total <= c.recovered || !c.limited {
 		return false
 	}
 	c.recovered, c.cautious = c.total, true
-	c.window = max(c.size()*3/4, c.floor)
+	less := c.size() / 4
+	if queued > overload {
+		less *= 2
+	}
+	c.window = max(c.size()-less, min(c.floor, c.window))
 	return true
 }

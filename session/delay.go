@@ -1,15 +1,23 @@
 package session
 
-import "time"
+import (
+	"time"
 
-// baseMemory is how long the lowest round trip is remembered, at least. It has
-// to be forgotten some time, for routes get longer.
-const baseMemory = 20 * time.Second
+	"github.com/clique-mesh/clique/internal/timer"
+)
+
+const (
+	// baseMemory is how long the lowest round trip is remembered, at least. It has
+	// to be forgotten some time, for routes get longer.
+	baseMemory = 20 * time.Second
+	// sampleLife is how long a sample says anything of the queues.
+	sampleLife = time.Second
+)
 
 // A delay follows the round trips to one member.
 type delay struct {
 	smooth, deviation time.Duration
-	last              time.Duration
+	last, lastAt      time.Duration
 	lowest            [2]time.Duration // in this period and the one before
 	periodEnd         time.Duration
 	queued            time.Duration // how much of the round trip is spent in queues
@@ -26,12 +34,56 @@ func (d *delay) observe(now, sample time.Duration) (congested bool) {
 		d.lowest, d.periodEnd = [2]time.Duration{sample, d.lowest[0]}, now+baseMemory
 	}
 	d.lowest[0] = min(d.lowest[0], sample)
+	// Averages forget a queue that has drained far too slowly, above all where samples are rare.
+	recent := sample
+	if now-d.lastAt <= sampleLife {
+		recent = max(sample, d.last)
+	}
+	if d.timeout() > 4*recent+targetDelay {
+		d.smooth, d.deviation = recent, recent/2+targetDelay/4
+	}
 	d.deviation += ((sample - d.smooth).Abs() - d.deviation) / 4
 	d.smooth += (sample - d.smooth) / 8
-	d.queued = min(sample, d.last) - min(d.lowest[0], d.lowest[1])
-	d.last = sample
+	d.queued = min(sample, d.last) - d.base()
+	d.last, d.lastAt = sample, now
 	return d.queued > targetDelay
 }
 
+// base is the round trip without queues, or Never before the first sample.
+func (d *delay) base() time.Duration {
+	if d.smooth == 0 {
+		return timer.Never
+	}
+	return min(d.lowest[0], d.lowest[1])
+}
+
+// latest is how much of the last round trip was spent in queues.
+func (d *delay) latest() time.Duration { return d.last - min(d.base(), d.last) }
+
 // timeout is a round trip that few exceed, or 0 before the first sample.
 func (d *delay) timeout() time.Duration { return d.smooth + 2*d.deviation }
+
+// delays sums up those of several members. Some were timed long ago, and are
+// taken to meet the queues that the others have met since.
+type delays struct {
+	since          time.Duration // older samples are stale
+	longest        time.Duration // of the last samples
+	queued, latest time.Duration
+	fresh, stale   time.Duration // the longest timeout
+	base, slack    time.Duration // the longest base among the stale; what the fresh add to theirs
+}
+
+func (all *delays) add(d *delay) {
+	switch {
+	case d.smooth == 0:
+	case d.lastAt < all.since:
+		all.stale, all.base = max(all.stale, d.timeout()), max(all.base, d.base())
+	default:
+		all.fresh, all.slack = max(all.fresh, d.timeout()), max(all.slack, d.timeout()-d.base())
+		all.longest = max(all.longest, d.last)
+		all.queued, all.latest = max(all.queued, d.queued), max(all.latest, d.latest())
+	}
+}
+
+// timeout is a round trip that few exceed to any of them, or 0 before the first sample.
+func (all *delays) timeout() time.Duration { return max(all.fresh, min(all.stale, all.base+all.slack)) }

@@ -96,16 +96,6 @@ func (s *Session) Review(origin int) {
 	}
 }
 
-// ackDelay lets the ACKs for many senders share a datagram. Their number grows
-// with members times senders, and in a small view they do not wait at all.
-func (s *Session) ackDelay() time.Duration {
-	senders := s.senderCount()
-	if pairs := senders * len(s.senders); senders > 2 && pairs > 32 {
-		return min(time.Duration(pairs)*50*time.Microsecond, 200*time.Millisecond)
-	}
-	return 0
-}
-
 // acknowledgeDue puts the ACKs that are due, and returns their origins.
 func (s *Session) acknowledgeDue(now time.Duration, out *wire.Packer) wire.Set {
 	due := s.ackDue.Or(s.inUse(s.roundDue))
@@ -148,7 +138,7 @@ func (s *Session) acknowledge(now time.Duration, origin int, out *wire.Packer) {
 	accepted, _ := s.cfg.Inbox.Position(origin)
 	credit := s.cfg.Inbox.Credit(origin, s.Window())
 	in.accepted, in.limit = accepted, max(in.limit, accepted+uint64(credit))
-	flight := s.cfg.Inbox.Buffer() / max(s.active.Or(s.recent).And(s.others).Len(), 1)
+	flight := s.cfg.Inbox.Buffer() / max(s.active.all().And(s.others).Len(), 1)
 	wire.Ack{
 		Origin: origin, Accepted: accepted, Credit: credit, Flight: min(flight, wire.MaxWindow),
 		Seen: from.seen, Held: now - from.seenAt,

@@ -28,9 +28,11 @@ func (st *Stream) Ack(now time.Duration, member int, f wire.Ack) {
 		return
 	}
 	if sample := now - sent.at - f.Held; sent.serial == f.Seen && sample >= 0 {
-		r.timed = f.Seen
-		if r.delay.observe(now, sample) && s.congestion.shrink(sent.total) {
+		r.timed, s.sampledAt = f.Seen, now
+		s.congestion.pacer.observe(sample + s.ackDelay()/2)
+		if r.delay.observe(now, sample) && s.congestion.shrink(sent.total, r.delay.queued) {
 			s.congestion.met = true
+			s.pressure.note(now, sample)
 		}
 	}
 	s.confirm(member, sent.total)
@@ -67,32 +69,62 @@ func (s *Session) settle() {
 	for _, st := range s.streams {
 		st.settle()
 	}
-	passed, oldest, flight := s.congestion.total, s.congestion.total, wire.MaxWindow
-	var roundTrip, queued time.Duration
+	c := &s.congestion
+	all := readings{passed: c.total, flight: wire.MaxWindow, delays: delays{since: s.sampledAt - sampleLife}}
+	oldest := c.total
 	for i := range s.others.All() {
 		r := &s.readers[i]
 		if oldest = min(oldest, r.passed); !s.polling.quiet.Has(i) {
-			passed, flight = min(passed, r.passed), min(flight, r.flight)
-			roundTrip, queued = max(roundTrip, r.delay.timeout()), max(queued, r.delay.queued)
+			all.passed, all.untimed = min(all.passed, r.passed), all.untimed || r.delay.smooth == 0
+			all.flight = min(all.flight, r.flight)
+			all.add(&r.delay)
 		}
 	}
-	if roundTrip > 0 {
+	all.leading = all.passed
+	for i := range s.others.All() {
+		if r := &s.readers[i]; !all.untimed && (i == s.slowest || 2*r.delay.last >= all.longest) {
+			all.leading = max(all.leading, r.passed)
+		}
+	}
+	if roundTrip := all.timeout(); roundTrip > 0 {
 		s.roundTrip = roundTrip
 	}
-	// Each round draws an ACK from every reader, so in a large view a small window
-	// would fill the channel with those.
-	n, senders := len(s.readers), s.senderCount()
-	s.congestion.update(passed, flight, max(n*min(n, 32)/8/senders, share(senders, minWindow)), queued)
-	s.congestion.forget(oldest)
+	c.bound(len(s.readers), s.senderCount(), s.heavy.all().Len())
+	c.update(all)
+	c.forget(oldest)
 }
 
 // Sent accounts for data, new or repaired, that has been put in out.
 func (s *Session) Sent(now time.Duration, out *wire.Packer, bytes int) {
 	s.record(now, out, bytes)
-	s.polling.retry.Stop()
-	if s.congestion.endsRound(bytes, s.Window()) {
+	s.polling.waiting = false
+	s.congestion.pacer.sent(now, bytes, now < s.congestion.paceAt())
+	switch s.congestion.need(bytes, s.Window()) {
+	case needRound:
 		out.NextRound()
 		s.summaryDue = true
+	case needSample:
+		s.sample(now, out)
+	case needNothing:
+	}
+}
+
+// sample asks two readers for an ACK. The slowest meets the longest queue, and
+// the nearest is the most likely to have been timed while there was none.
+func (s *Session) sample(now time.Duration, out *wire.Packer) {
+	slowest, nearest := -1, -1
+	for i := range s.others.Minus(s.polling.quiet).All() {
+		d := &s.readers[i].delay
+		if slowest < 0 || d.last >= s.readers[slowest].delay.last {
+			slowest = i
+		}
+		if nearest < 0 || d.base() < s.readers[nearest].delay.base() {
+			nearest = i
+		}
+	}
+	if s.slowest = slowest; slowest >= 0 {
+		wire.Probe{Members: wire.Only(slowest).Or(wire.Only(nearest))}.Put(out)
+		s.record(now, out, 0)
 	}
 }
 
@@ -105,7 +137,8 @@ func (s *Session) record(now time.Duration, out *wire.Packer, bytes int) {
 }
 
 // MayRepair reports whether the congestion window allows a repair of an origin's stream.
-func (s *Session) MayRepair(origin int) bool {
+func (s *Session) MayRepair(now time.Duration, origin int) bool {
+	s.congestion.now = now
 	s.settle()
 	if origin >= len(s.readers) {
 		return s.congestion.allows(classBulk)
@@ -115,7 +148,7 @@ func (s *Session) MayRepair(origin int) bool {
 
 // Burst is how many packets may answer one request for repair.
 func (s *Session) Burst() int {
-	return max(s.congestion.packets()/2, share(s.senderCount(), initialWindow))
+	return max(s.congestion.packets()/2, share(s.senderCount()))
 }
 
 // Scarce reports whether a slow link, shared by several readers, limits our sending.

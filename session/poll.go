@@ -8,7 +8,8 @@ import (
 )
 
 const (
-	longestPoll = 400 * time.Millisecond
+	longestPoll   = 400 * time.Millisecond
+	samplingTries = 2
 	// leastPatience outlasts the hiccups of a busy host, whose socket would overflow if we went on without it.
 	leastPatience = 80 * time.Millisecond
 )
@@ -19,48 +20,81 @@ const (
 // may be gone, and it takes the failure time to decide that. Meanwhile the others
 // set the pace. It counts again as soon as it shows that it hears us.
 type polling struct {
-	retry  timer.Retry
-	lastAt time.Duration
+	waiting bool
+	tries   int
+	askedAt time.Duration // when the wait began, or its last try
+	lastAt  time.Duration // when all laggards were last asked
 
-	awaited uint64        // bytes that we had sent when the wait began
-	dueAt   time.Duration // when those who have not confirmed them are quiet
-	quiet   wire.Set
-	quietAt time.Duration // when the latest of them became so
+	watching bool          // for readers that do not confirm
+	awaited  uint64        // the bytes that we had sent
+	since    time.Duration // by this time
+	quiet    wire.Set
+	quietAt  time.Duration // when the latest of them became so
 }
 
-func (s *Session) awaitReaders(now time.Duration) {
-	s.polling.awaited, s.polling.dueAt = s.congestion.total, now+2*(s.roundTrip+s.ackDelay())+leastPatience
+// The deadlines follow the estimates as they are now, for a wait may begin before a queue has shown.
+
+func (s *Session) pollAt() time.Duration {
+	wait := s.roundTrip + s.ackDelay() + time.Millisecond
+	for i := 1; i < s.polling.tries && wait < longestPoll; i++ {
+		wait = min(wait*3/2, longestPoll)
+	}
+	return s.polling.askedAt + wait
+}
+
+func (s *Session) patienceEnds() time.Duration {
+	if p := &s.polling; p.waiting && p.watching {
+		return p.since + 2*(s.roundTrip+s.ackDelay()) + leastPatience*time.Duration(min(s.transmissions, 4))
+	}
+	return timer.Never
 }
 
 // pollLaggards asks for the acknowledgements that a waiting sender lacks, and returns the next deadline.
 func (s *Session) pollLaggards(now time.Duration, waiting bool, out *wire.Packer) time.Duration {
-	p := &s.polling
+	p, c := &s.polling, &s.congestion
 	if !waiting {
-		p.retry.Stop()
-		s.congestion.idle()
+		p.waiting, c.limited = false, false
 		return timer.Never
 	}
 	s.settle()
-	if wait := s.roundTrip + s.ackDelay() + time.Millisecond; !p.retry.Running() {
-		p.retry.Start(now+wait, wait, longestPoll)
-		s.awaitReaders(now)
+	if !p.waiting {
+		p.waiting, p.tries, p.askedAt, p.watching, p.awaited = true, 0, now, false, 0
 	}
-	if p.retry.Fire(now) {
-		// The longer the quiet have been so, the less often they are asked.
-		laggards, _ := s.laggards()
-		if !laggards.Minus(p.quiet).Empty() || now-p.lastAt >= min(p.lastAt-p.quietAt+leastPatience, s.cfg.KeepAlive) {
-			s.Poll(now, out)
+	// While the window waits for its pace or for the sample, there is no need to hear from all.
+	unanswered := c.total-c.leading >= uint64(c.size())
+	sampling := now < c.paceAt() && c.beyond() < 0 || unanswered && c.sampling() && p.tries < samplingTries
+	if !sampling && p.awaited == 0 {
+		p.watching, p.awaited, p.since = true, c.total, now
+	}
+	if now >= s.pollAt() {
+		p.askedAt = now
+		switch {
+		case !sampling:
+			if p.tries++; s.worthPolling(now) {
+				s.Poll(now, out)
+			}
+		case unanswered:
+			p.tries++
+			s.summarize(out)
+			s.sample(now, out)
 		}
 	}
-	return min(p.retry.Deadline(), p.dueAt)
+	return min(s.pollAt(), s.patienceEnds(), c.deadline())
+}
+
+// worthPolling spares the quiet: the longer they have been so, the less often they are asked.
+func (s *Session) worthPolling(now time.Duration) bool {
+	p := &s.polling
+	laggards, _ := s.laggards()
+	return !laggards.Minus(p.quiet).Empty() || now-p.lastAt >= min(p.lastAt-p.quietAt+leastPatience, s.cfg.KeepAlive)
 }
 
 func (s *Session) passOverQuiet(now time.Duration) {
-	p := &s.polling
-	if !p.retry.Running() || now < p.dueAt {
+	if now < s.patienceEnds() {
 		return
 	}
 	var late wire.Set
+	p := &s.polling
 	counted := s.others.Minus(p.quiet)
 	for i := range counted.All() {
 		if s.readers[i].passed < p.awaited {
@@ -69,11 +103,11 @@ func (s *Session) passOverQuiet(now time.Duration) {
 	}
 	switch late {
 	case wire.Set{}:
-		p.dueAt = timer.Never
+		p.watching = false
 	case counted: // if nobody answers, the fault is ours or the channel's, and sending more would not help
-		s.awaitReaders(now)
+		p.since = now
 	default:
-		p.quiet, p.quietAt, p.dueAt, s.stale = p.quiet.Or(late), now, timer.Never, true
+		p.watching, p.quiet, p.quietAt, s.stale = false, p.quiet.Or(late), now, true
 	}
 }
 

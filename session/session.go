@@ -46,14 +46,17 @@ type Session struct {
 	origins wire.Set // theirs
 
 	// Coming in.
-	senders        []sender // by member
-	inflows        []inflow // by origin
-	roundDue       wire.Set // members that have begun a new round
-	ackDue         wire.Set // origins
-	ackAt          time.Duration
-	floodAcks      bool
-	active, recent wire.Set // who has sent data in this keep-alive period, and in the last
-	loss           lossRate
+	senders       []sender // by member
+	inflows       []inflow // by origin
+	roundDue      wire.Set // members that have begun a new round
+	ackDue        wire.Set // origins
+	ackAt         time.Duration
+	floodAcks     bool
+	active        lately // who has sent data
+	heavy         lately // who has sent full packets
+	pressure      pressure
+	transmissions int
+	loss          lossRate
 
 	// Going out.
 	streams    []*Stream
@@ -61,6 +64,8 @@ type Session struct {
 	stale      bool     // what depends on the slowest reader needs working out again
 	congestion congestion
 	roundTrip  time.Duration
+	slowest    int           // the reader that the last sample took for it
+	sampledAt  time.Duration // the last round trip
 	polling    polling
 	tail       tail
 
@@ -75,24 +80,26 @@ type Session struct {
 func New(now time.Duration, cfg Config) *Session {
 	n, self := len(cfg.View.Members), cfg.View.Self
 	s := &Session{
-		cfg:         cfg,
-		others:      wire.Everyone(n).Minus(wire.Only(self)),
-		senders:     make([]sender, n),
-		inflows:     make([]inflow, cfg.View.Origins()),
-		readers:     make([]reader, n),
-		stale:       true,
-		congestion:  newCongestion(cfg.PacketSize, n),
-		timed:       self,
-		roundTrip:   cfg.RoundTrip,
-		keepAliveAt: now,
-		ackAt:       timer.Never,
-		tail:        tail{at: timer.Never},
+		cfg:           cfg,
+		others:        wire.Everyone(n).Minus(wire.Only(self)),
+		senders:       make([]sender, n),
+		inflows:       make([]inflow, cfg.View.Origins()),
+		readers:       make([]reader, n),
+		stale:         true,
+		slowest:       -1,
+		transmissions: 1,
+		congestion:    newCongestion(cfg.PacketSize, n),
+		timed:         self,
+		roundTrip:     cfg.RoundTrip,
+		keepAliveAt:   now,
+		ackAt:         timer.Never,
 	}
 	s.view = &s.cfg.View
 	s.origins = s.view.OriginsOf(s.others)
 	if s.Stream = s.addStream(self); s.view.HasBulk() {
 		s.Bulk = s.addStream(s.view.Bulk(self))
 	}
+	s.tail = tail{of: s.Stream, at: timer.Never}
 	for i := range n {
 		s.senders[i].seenAt, s.readers[i].flight = now, initialWindow
 	}
@@ -106,13 +113,13 @@ func New(now time.Duration, cfg Config) *Session {
 func (s *Session) Inherit(old *Session) {
 	old.settle()
 	s.roundTrip, s.loss, s.tail.lossyUntil = old.RoundTrip(old.view.Self), old.loss, old.tail.lossyUntil
+	s.sampledAt, s.pressure, s.transmissions = old.sampledAt, old.pressure, old.transmissions
 	s.congestion.inherit(&old.congestion)
 	for i := range s.view.Together.All() {
 		was := old.view.Index(s.view.Members[i].Incarnation)
 		s.readers[i].delay, s.readers[i].flight = old.readers[was].delay, old.readers[was].flight
-		if old.active.Has(was) {
-			s.active.Add(i)
-		}
+		s.active.inherit(i, &old.active, was)
+		s.heavy.inherit(i, &old.heavy, was)
 	}
 }
 
@@ -129,10 +136,17 @@ func (s *Session) Window() int {
 	return min(max(s.cfg.Budget/max(s.senderCount(), 2), 1), wire.MaxWindow)
 }
 
-func (s *Session) senderCount() int { return max(s.active.Or(s.recent).Len(), 1) }
+func (s *Session) senderCount() int { return max(s.active.all().Len(), 1) }
 
 // Active notes that a member is sending data.
-func (s *Session) Active(member int) { s.active.Add(member) }
+func (s *Session) Active(member int) { s.active.now.Add(member) }
+
+// Data notes that a member has sequenced a packet of so many bytes.
+func (s *Session) Data(member, bytes int) {
+	if s.Active(member); bytes > s.cfg.PacketSize/2 {
+		s.heavy.now.Add(member)
+	}
+}
 
 // Excuse stops waiting for members that have quit the view.
 func (s *Session) Excuse(quit wire.Set) {
@@ -165,7 +179,7 @@ func (s *Session) Thaw() { s.frozen = false }
 // Begin puts the frames that are due before any data, which fills the rest of
 // the packet. It returns the origins that it acknowledged, and whether this was a keep-alive.
 func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, keepAlive bool) {
-	s.congestion.tick(now)
+	s.congestion.now = now
 	s.passOverQuiet(now)
 	if keepAlive = now >= s.keepAliveAt; keepAlive {
 		s.keepAlive(now, out)

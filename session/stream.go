@@ -116,13 +116,13 @@ func (st *Stream) class() class {
 func (st *Stream) Sequenced(now time.Duration, out *wire.Packer, bytes int) {
 	s := st.s
 	st.position.Next++
-	s.active.Add(s.view.Self)
+	s.Data(s.view.Self, bytes)
+	s.tail.of = st
 	s.Sent(now, out, bytes)
 	if s.others.Empty() {
 		s.stale = true
 		return
 	}
-	s.tail.of = st
 	s.tail.start(now, s.tailDelay(now))
 }
 

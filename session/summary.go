@@ -9,7 +9,9 @@ import (
 
 func (s *Session) keepAlive(now time.Duration, out *wire.Packer) {
 	s.keepAliveAt = now + s.cfg.KeepAlive - timer.Upto(s.cfg.Rand, s.cfg.KeepAlive/16)
-	s.recent, s.active = s.active, wire.Set{}
+	s.active.age()
+	s.heavy.age()
+	s.congestion.age()
 	wire.Hello{Incarnation: s.view.Members[s.view.Self].Incarnation, Epoch: s.view.Epoch, FailAfter: s.cfg.FailAfter}.Put(out)
 	// A first sample taken behind a queue would hide that queue for good, so the path is timed while it is idle too.
 	s.timeNext(s.others)
@@ -80,9 +82,10 @@ func (s *Session) Summary(now time.Duration, member int, fresh bool, f wire.Sess
 	// A sender that starts behind a standing queue takes it for the length of the
 	// path. All send to the same readers, so one's congestion is everybody's.
 	if fresh && f.Congested {
-		s.congestion.shrink(s.congestion.passed)
+		s.pressure.note(now, f.RoundTrip)
+		s.congestion.shrink(s.congestion.leading, targetDelay)
 	}
 	if fresh && f.Limited {
-		s.congestion.yield(now + 2*s.RoundTrip(member) + targetDelay)
+		s.congestion.yieldUntil = max(s.congestion.yieldUntil, now+2*s.RoundTrip(member)+targetDelay)
 	}
 }

@@ -109,7 +109,7 @@ func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte)
 	if !c.cache.Store(now, d, body) {
 		return
 	}
-	c.session.Active(sender)
+	c.session.Data(sender, len(body))
 	c.echo.note(now, d, len(body), 0)
 	c.onAccepted(now, sender, d.Deps)
 }

@@ -67,6 +67,9 @@ func (t *Transport) outboxes() [2]*Outbox { return [2]*Outbox{t.Outbox, t.Bulk} 
 // SetBuffer sets how many packets the socket can hold.
 func (t *Transport) SetBuffer(packets int) { t.buffer = packets }
 
+// SetTransmissions sets how often each packet is sent on its way to everybody.
+func (t *Transport) SetTransmissions(n int) { t.channel.session.SetTransmissions(n) }
+
 // Events returns what has been delivered since the last call. The slice is valid until the next.
 func (t *Transport) Events() []Event { return t.inbox.drain() }
 

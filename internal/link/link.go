@@ -125,6 +125,9 @@ func (l *Link) MaxPacket() int {
 	return size
 }
 
+// Transmissions is how often each of our packets is sent, by us and by relays.
+func (l *Link) Transmissions() int { return l.mesh.Transmissions() }
+
 // SetID sets the wire id under which packets go out. It changes after a collision.
 func (l *Link) SetID(id uint32) { l.wireID = id }
 

@@ -147,6 +147,7 @@ func (s *Stack) tickLayers(now time.Duration) time.Duration {
 	if s.members.Leaving() {
 		return s.members.Tick(now)
 	}
+	s.SetTransmissions(s.link.Transmissions())
 	deadline := s.ids.Tick(now)
 	if id := s.ids.ID(); id != s.wireID {
 		s.adoptID(now, id)

@@ -18,6 +18,9 @@ type topology struct {
 	digest     uint32 // of the reports in the topology
 	generation uint64
 
+	transmissions int
+	counted       uint64 // the generation that has so many
+
 	buildAt, built       time.Duration
 	publishAt, published time.Duration
 
@@ -150,6 +153,18 @@ func (m *Mesh) expireReport(now time.Duration, n *node) {
 
 // Generation changes whenever Children may.
 func (m *Mesh) Generation() uint64 { return m.topology.generation }
+
+// Transmissions is how many nodes send each of our packets, this one included.
+func (m *Mesh) Transmissions() int {
+	t := &m.topology
+	if !m.relaying {
+		return 1
+	}
+	if t.counted != t.generation {
+		t.counted, t.transmissions = t.generation, len(t.graph.tree(t.graph.vertex[m.cfg.Self]))
+	}
+	return t.transmissions
+}
 
 // Children appends the nodes that rely on us for origin's packets. It is slow
 // enough to be worth remembering for a Generation.

@@ -1,0 +1,49 @@
+package sim
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/testbed/tier"
+)
+
+func TestCrowdOfSendersFillsTheChannel(t *testing.T) {
+	tier.Long(t)
+	for _, opt := range []Options{{}, {Bulk: true}} {
+		t.Run(fmt.Sprint("bulk=", opt.Bulk), func(t *testing.T) {
+			w := New(Config{})
+			members := form(t, w, 64)
+			defer unchanged(t, members...)()
+			w.Net.Rate = 6_000_000
+			for _, m := range members {
+				for range 300 {
+					m.Send(1000, opt)
+				}
+			}
+			w.Run(3 * time.Second)
+			before := members[0].Delivered
+			w.Run(8 * time.Second)
+			must(t, w.Check.Err())
+			share := float64(members[0].Delivered-before) * 8000 / 8 / 6e6
+			if t.Logf("%.0f%% of the channel is payload; round trip %v", 100*share, members[0].Stack.RoundTrip()); share < 0.6 {
+				t.Error("want 60%")
+			}
+		})
+	}
+}
+
+// Every relay shares the one channel, so a packet takes many times its own airtime.
+func TestOverloadedMeshKeepsItsView(t *testing.T) {
+	tier.Long(t)
+	scenario(t, 3, Config{}, func(t *testing.T, w *World) {
+		w.Net.Range = inGrid(4)
+		members := form(t, w, 24)
+		defer unchanged(t, members...)()
+		w.Net.Rate, w.Net.Loss = 6_000_000, 0.05*float64(w.Seed%2)
+		for _, m := range members {
+			m.Send(30_000, Options{Bulk: w.Seed == 2})
+		}
+		t.Logf("took %v", timeToDeliver(t, w, 2*time.Minute, len(members), members...))
+	})
+}
