@@ -56,10 +56,9 @@ its own, all its rooms are private and users must give that one.`,
 			}
 			listener.Close()
 		}
-		join := flags.joinWith
 		opt.Join = func(ctx context.Context, room string, cfg clique.Config) (*clique.Group, error) {
-			g, err := join(ctx, room, cfg)
-			join = clique.Join // one address serves the metrics of one room, the first
+			g, err := flags.joinWith(ctx, room, cfg)
+			flags.metrics = "" // one address serves the metrics of one room, the first
 			return g, err
 		}
 		return xmpp.Run(cmd.Context(), opt)
