@@ -42,7 +42,7 @@ type prosody struct {
 
 func startProsody(t *testing.T) *prosody {
 	tier.Long(t)
-	nstest.Require(t, "prosody", python)
+	nstest.Require(t, "prosody", "setpriv", python)
 	if exec.Command(python, "-c", "import importlib.util as u; exit(not u.find_spec('slixmpp'))").Run() != nil {
 		nstest.Skip(t, "python3-slixmpp is not installed")
 	}
@@ -75,7 +75,8 @@ func startProsody(t *testing.T) *prosody {
 }
 
 func (p *prosody) start() {
-	p.cmd = exec.Command("prosody", "-F", "--config", filepath.Join(p.dir, "prosody.cfg.lua"))
+	// A test that times out runs no cleanup, so the kernel has to end the server.
+	p.cmd = exec.Command("setpriv", "--pdeathsig", "KILL", "prosody", "-F", "--config", filepath.Join(p.dir, "prosody.cfg.lua"))
 	p.cmd.Stdout, p.cmd.Stderr = p.t.Output(), p.t.Output()
 	chattest.Check(p.t, p.cmd.Start())
 	for _, addr := range []string{componentAddr, "127.0.0.1:" + clientPort} {
