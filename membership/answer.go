@@ -62,7 +62,7 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 			return
 		}
 		if len(m.answers) == 0 || now > m.answers[len(m.answers)-1].sentAt+m.cfg.FailAfter {
-			m.deference.since = now
+			m.contention.since = now
 		}
 		if len(m.answers) == maxAnswers {
 			m.answers = slices.Delete(m.answers, 0, 1)
@@ -73,7 +73,7 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 			heardAt: now, sendAt: timer.Never, sentAt: now - callInterval,
 		})
 	}
-	m.startRollCall(now)
+	m.startPresenceCheck(now)
 	a := &m.answers[at]
 	a.sendAt = min(a.sendAt, max(now, a.sentAt+callInterval/2)+timer.Upto(m.cfg.Rand, 4*time.Millisecond))
 	m.wake(a.sendAt)
@@ -82,7 +82,7 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 func (m *Membership) sendAnswers(now time.Duration) {
 	for i := range m.answers {
 		a := &m.answers[i]
-		if !m.due(now, a.sendAt) || !m.absent().Empty() {
+		if !m.due(now, a.sendAt) || !m.readyToStop(now) {
 			continue
 		}
 		a.sendAt, a.sentAt = timer.Never, now

@@ -8,36 +8,44 @@ import (
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
-// A flush is a member's part in ending the view: it promises ballots, reports,
-// and waits for an INSTALL. From the first promise on, what it has accepted stays
-// fixed, so it can reach the cut of any ballot that it has reported to.
+// A flush is a member's part in ending the view: it answers ballots with a
+// report, and keeps track of who else has.
 type flush struct {
 	highest   wire.Ballot // of all that we have heard of
 	highestAt time.Duration
-	doubted   wire.Ballot // the highest of those made early in the view
 
-	own        wire.Report // for the ballot promised last
-	keep       wire.Set
-	promisedAt time.Duration
-	frozenAt   time.Duration
-	dropped    []wire.Ballot // by member: the last promised ballot that left it out
+	// The rest is about the ballot that we have answered last.
+	own     wire.Report
+	keep    wire.Set
+	askedAt time.Duration
+	tries   int           // earlier ballots in a row that had the same members
+	slowest time.Duration // the longest that a promise of one of those took to reach us, as their leader
 
-	reports  []wire.Report // by member, for the promised ballot
+	reports  []wire.Report // by member
 	reported wire.Set
+	vouched  wire.Set // their reports have reached somebody else
 
 	report     timer.Retry
 	reportedAt time.Duration
-	nudgeAt    time.Duration
-
-	offers   []offer
-	fetching bool          // the cut of one that we may take
-	sources  wire.Set      // who has installed such a one
-	sourceAt time.Duration // when the latest of them showed it
+	poll       timer.Retry // for the reports that are missing
 }
 
-func (f *flush) frozen() bool { return f.own.Ballot != 0 }
+// missing returns the members whose reports we wait for. A leader needs each at first hand.
+func (m *Membership) missing() wire.Set {
+	f := &m.flush
+	if f.own.Ballot.Leader() == m.view.Self {
+		return f.keep.Minus(f.reported)
+	}
+	return f.keep.Minus(f.reported).Minus(f.vouched)
+}
 
-func (f *flush) missing() wire.Set { return f.keep.Minus(f.reported) }
+// owing is missing, unless a later ballot has made ours obsolete.
+func (m *Membership) owing() wire.Set {
+	if m.flush.highest > m.flush.own.Ballot {
+		return wire.Set{}
+	}
+	return m.missing()
+}
 
 func (m *Membership) noteBallot(now time.Duration, b wire.Ballot) {
 	if f := &m.flush; b > f.highest {
@@ -47,137 +55,158 @@ func (m *Membership) noteBallot(now time.Duration, b wire.Ballot) {
 	}
 }
 
-func (m *Membership) promise(now time.Duration, b wire.Ballot, keep wire.Set) {
-	f := &m.flush
-	if f.frozen() {
-		m.cfg.Marks.Hit(mark.BallotSuperseded)
-	} else {
-		f.own.Member, f.own.Version, f.frozenAt = m.view.Self, m.cfg.Version, now
-		f.own.Accepted, f.own.Full = m.cfg.Transport.Freeze()
-		f.dropped, f.reports = make([]wire.Ballot, len(m.view.Members)), make([]wire.Report, len(m.view.Members))
+// answer makes b the ballot that we report to. No lower one is promised after it.
+func (m *Membership) answer(now time.Duration, b wire.Ballot, keep wire.Set) {
+	f, n := &m.flush, len(m.view.Members)
+	if f.own.Ballot == 0 {
+		f.own = wire.Report{Member: m.view.Self, Version: m.cfg.Version, Accepted: make([]uint64, m.view.Origins())}
+		f.reports = make([]wire.Report, n)
 	}
-	f.own.Ballot, f.keep, f.promisedAt = b, keep, now
-	for i := range m.everyone.Minus(keep).All() {
-		f.dropped[i] = b
+	if f.tries++; keep != f.keep {
+		f.tries, f.slowest = 0, 0
 	}
-	f.reports[m.view.Self], f.reported = f.own, wire.Only(m.view.Self)
-	f.nudgeAt = now + m.cfg.FailAfter/4 + m.jitter(10*time.Millisecond)
-	if keep.Len() > 1 {
-		f.report.Start(now+m.jitter(20*time.Microsecond), 4*m.retryInterval(), m.cfg.FailAfter/6)
-	}
+	f.own.Ballot, f.own.Aborted, f.keep, f.askedAt = b, false, keep, now
+	f.reported, f.vouched = wire.Only(m.view.Self), wire.Set{}
+	m.postponePoll(now)
 	m.wake(now)
 }
 
 func (m *Membership) onPropose(now time.Duration, h wire.Header, p wire.Propose) {
-	f := &m.flush
-	if p.Ballot == 0 || !p.Keep.Minus(m.everyone).Empty() || !p.Keep.Has(p.Ballot.Leader()) {
+	f, self, leader := &m.flush, m.view.Self, p.Ballot.Leader()
+	if p.Ballot == 0 || !p.Keep.Minus(m.everyone).Empty() || !p.Keep.Has(leader) || m.version1() && !p.Renounced.Empty() {
 		return
 	}
 	m.learnQuit(now, p.Left, p.Left)
-	if p.Ballot.Leader() != m.view.Self {
+	if leader != self {
 		m.noteBallot(now, p.Ballot)
 	}
+	unanswered := p.Keep.Has(self) && p.Ballot > f.own.Ballot && leader != self
 	switch {
-	case !p.Keep.Has(m.view.Self): // we part if it succeeds, and not before
-	case p.Ballot > f.own.Ballot && p.Ballot.Leader() != m.view.Self:
+	case !p.Renounced.Empty():
+		if unanswered {
+			m.answer(now, p.Ballot, p.Keep)
+		}
+		m.onRenounced(now, p)
+	case unanswered:
 		if !m.objects(now, p) {
 			m.promise(now, p.Ballot, p.Keep)
 		}
-	case p.Ballot < f.own.Ballot || p.Missing.Has(m.view.Self): // our report also tells of the higher ballot
-		f.report.Hasten(max(now, f.reportedAt+m.retryInterval()/2))
+	case h.Sender == leader:
+		m.extendPromise(p.Ballot, now+m.followerPatience())
+	}
+	// Our report also tells the leader of a lower ballot about the higher one.
+	if p.Keep.Has(self) && (p.Ballot < f.own.Ballot && p.Renounced.Empty() || p.Ballot <= f.own.Ballot && p.Missing.Has(self)) {
+		m.hastenReport(now)
+	}
+	if p.Ballot == f.own.Ballot {
+		m.onPoll(now, h, p)
+	}
+}
+
+// onPoll lets another member's call for reports stand for ours.
+func (m *Membership) onPoll(now time.Duration, h wire.Header, p wire.Propose) {
+	f := &m.flush
+	before := m.missing()
+	if f.vouched = f.vouched.Or(f.keep.Minus(p.Missing)); m.missing() != before {
 		m.wake(now)
 	}
-	if p.Ballot != f.own.Ballot {
-		return
+	if p.Ballot.Leader() != m.view.Self {
+		m.postponePoll(now)
 	}
 	if h.Sender == p.Ballot.Leader() {
 		m.forwardReports(now, p.Missing)
-	} else if f.missing().Minus(p.Missing).Empty() {
-		f.nudgeAt = max(f.nudgeAt, now+m.cfg.FailAfter/8+m.jitter(10*time.Millisecond))
 	}
 }
 
-// objects reports whether a proposal would drop, for coming late, a member that
-// has come with us. One faulty member can make a whole view late, and then those
-// from other views vote against the healthy in good faith. Nobody else is
-// dropped this early in a view without a BYE, unless we suspect it too.
-func (m *Membership) objects(now time.Duration, p wire.Propose) bool {
-	f := &m.flush
-	if now < m.installed.at+m.cfg.FailAfter {
-		f.doubted = max(f.doubted, p.Ballot)
-	}
-	companions := m.view.Together.Minus(m.detector.suspects)
-	return p.Ballot <= f.doubted && m.view.Together != m.everyone && !companions.Minus(p.Keep).Empty()
+func (m *Membership) postponePoll(now time.Duration) {
+	m.flush.poll.Start(now+m.cfg.FailAfter/4+m.jitter(10*time.Millisecond), m.cfg.FailAfter/8, m.cfg.FailAfter/6)
 }
 
-// forwardReports gives a leader that has waited long the reports that reached
-// us. Then we and the leader agree on who is holding things up.
-func (m *Membership) forwardReports(now time.Duration, missing wire.Set) {
+func (m *Membership) hastenReport(now time.Duration) {
 	f := &m.flush
-	if now < f.promisedAt+m.cfg.FailAfter/4 || m.cfg.Rand.IntN(f.keep.Len()) > 4 {
-		return
+	at := max(now, f.reportedAt+m.retryInterval()/4)
+	if !f.report.Running() {
+		f.report.Start(at, 4*m.retryInterval(), m.cfg.FailAfter/6)
 	}
-	for i := range missing.And(f.reported).Minus(wire.Only(m.view.Self)).All() {
-		m.cfg.Marks.Hit(mark.ReportForwarded)
-		f.reports[i].Put(m.cfg.Out)
-	}
+	f.report.Hasten(at)
+	m.wake(at)
 }
 
 func (m *Membership) onReport(now time.Duration, _ wire.Header, r wire.Report) {
 	f := &m.flush
-	if !m.everyone.Has(r.Ballot.Leader()) || len(r.Accepted) != m.view.Origins() {
+	if !m.everyone.Has(r.Ballot.Leader()) || len(r.Accepted) != m.view.Origins() || m.version1() && r.Aborted {
 		return
 	}
 	m.noteBallot(now, r.Ballot)
-	if r.Ballot == f.own.Ballot && f.missing().Has(r.Member) {
-		f.reports[r.Member] = r
-		if f.reported.Add(r.Member); f.missing().Empty() || m.detector.suspects.Has(r.Member) {
+	if r.Aborted {
+		m.abort(now, r.Ballot)
+	}
+	if r.Ballot == f.own.Ballot && f.keep.Minus(f.reported).Has(r.Member) {
+		if f.reports[r.Member] = r; f.own.Aborted && !r.Aborted && r.Ballot.Leader() == m.view.Self {
+			f.slowest = max(f.slowest, now-f.askedAt)
+		}
+		if f.reported.Add(r.Member); m.missing().Minus(m.detector.convicted).Empty() || m.detector.suspects.Has(r.Member) {
 			m.wake(now)
 		}
 	}
 }
 
-// follow keeps our report coming, and installs a view when it can.
+// follow installs a view when it can, and otherwise keeps the reports coming.
 func (m *Membership) follow(now time.Duration) {
 	f := &m.flush
-	if !f.frozen() || m.takeOffer(now) {
+	if f.own.Ballot == 0 || m.takeOffer(now) {
 		return
 	}
+	m.reviewPromises(now)
 	leading := m.round.ballot != 0
 	// The report repeats until the view ends: those who have moved on answer it with their INSTALL.
 	if m.fire(now, &f.report) && (!leading || f.report.Tries() > 1) {
 		f.own.Put(m.cfg.Out)
 		f.reportedAt = now
 		m.floodIfLate(&f.report)
+		if f.own.Aborted {
+			f.report.Stop()
+		}
 	}
 	// The proposal may have reached only some. Nobody is blamed before we have passed it on.
-	if !leading && !f.missing().Empty() && m.due(now, f.nudgeAt) {
-		wire.Propose{Ballot: f.own.Ballot, Keep: f.keep, Missing: f.missing()}.Put(m.cfg.Out)
-		f.nudgeAt = now + m.cfg.FailAfter/8 + m.jitter(10*time.Millisecond)
-		m.wake(f.nudgeAt)
+	if !leading && !m.owing().Minus(m.detector.convicted).Empty() && m.fire(now, &f.poll) {
+		m.proposal(f.own.Ballot, f.keep).Put(m.cfg.Out)
+		if m.heardSince(f.askedAt, m.owing()) { // otherwise no route is likely to help
+			m.floodIfLate(&f.poll)
+		}
 	}
 }
 
-// overdue returns those who hold the view change up: members whose reports are
-// missing and, long after the leader should have dealt with them, the leader.
+// proposal is all that we know of a ballot that we have answered.
+func (m *Membership) proposal(b wire.Ballot, keep wire.Set) wire.Propose {
+	p := wire.Propose{Ballot: b, Keep: keep, Left: m.detector.left, Renounced: keep}
+	if b == m.flush.own.Ballot {
+		p.Missing = m.missing()
+	}
+	if open := m.promises.find(b); open != nil {
+		p.Renounced = open.renounced
+	}
+	return p
+}
+
+// overdue returns those whose reports have been missing for their failure time.
+// A member that is still fetching the cut of the last view cannot report in this one.
 func (m *Membership) overdue(now time.Duration) (late wire.Set) {
-	f := &m.flush
-	if !f.frozen() || !m.due(now, f.promisedAt+m.cfg.FailAfter) {
+	if len(m.offers.list) > 0 { // they may have moved on
 		return late
 	}
-	// Whoever has promised a later ballot no longer reports to ours.
-	if f.highest == f.own.Ballot && len(f.offers) == 0 {
-		late = f.missing()
-	}
-	if !f.fetching && m.due(now, f.highestAt+3*m.cfg.FailAfter) {
-		late.Add(f.highest.Leader())
+	for i := range m.owing().All() {
+		if p := &m.detector.peers[i]; m.due(now, max(m.flush.askedAt, p.fetch.at)+p.failAfter) {
+			m.cfg.Marks.Hit(mark.ReportOverdue)
+			late.Add(i)
+		}
 	}
 	return late
 }
 
-// floodIfLate sends a repeat by every route once the usual ones seem not to work.
+// floodIfLate sends every other repeat by every route, once the usual ones seem not to work.
 func (m *Membership) floodIfLate(r *timer.Retry) {
-	if r.Tries() > 3 {
+	if r.Tries() > 3 && r.Tries()%2 == 0 {
 		m.cfg.Out.Flood()
 	}
 }

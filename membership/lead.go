@@ -17,45 +17,77 @@ type round struct {
 	caller uint64 // the view that accepted it
 
 	concluded bool
-	giveUpAt  time.Duration
-	part      wire.Part
-	version   wire.Version
+	join      wire.Join
 	install   wire.Install
 }
 
 // lead starts a round when the view needs one, and carries ours on.
 func (m *Membership) lead(now time.Duration) {
-	r, f, d := &m.round, &m.flush, &m.detector
+	r := &m.round
+	m.awaitsCut = false
 	switch {
-	case r.ballot != 0 && !f.keep.And(d.convicted).Empty():
+	case r.ballot == 0:
+		if m.ourTurn(now) {
+			m.propose(now, 0, 0)
+		}
+	case !m.flush.keep.And(m.detector.convicted).Empty():
 		if r.answer != 0 || len(m.call.candidates) > 0 {
 			m.cfg.Marks.Hit(mark.FailureDuringJoin)
 		}
-		answer, caller := r.answer, r.caller
-		if r.concluded { // the caller may have used our part already
-			answer, caller = 0, 0
-		}
-		m.propose(now, answer, caller)
-	case r.ballot != 0 && !r.concluded && !m.everyone.Minus(f.keep).Minus(d.convicted).Empty() &&
-		m.due(now, f.promisedAt+m.cfg.FailAfter/4):
-		m.propose(now, r.answer, r.caller) // somebody that we left out is back, and others may object
-	case r.concluded && m.due(now, r.giveUpAt):
-		m.cfg.Marks.Hit(mark.RoundAbandoned)
-		m.propose(now, 0, 0)
-	case r.ballot != 0 || m.leader() != m.view.Self:
-	case f.highest != 0:
-		// Some have stopped for another's round, and only a new view gets them going again.
-		// Suspicion alone is no reason to hurry: two that suspect each other would duel for ever.
-		if d.convicted.Has(f.highest.Leader()) || m.due(now, f.highestAt+m.cfg.FailAfter) {
-			m.cfg.Marks.Hit(mark.LeaderTakeover)
-			m.propose(now, 0, 0)
-		}
-	case !d.convicted.Empty():
-		m.propose(now, 0, 0)
+		m.proposeAgain(now)
+	case m.version1():
+		m.leadVersion1(now)
 	}
 	if r.ballot != 0 {
 		m.advance(now)
 	}
+}
+
+// underWay reports whether a ballot may have stopped somebody, who then needs an abort or a new view to go on.
+func (m *Membership) underWay() bool {
+	return m.promises.frozen() || m.flush.highest > m.promises.aborted
+}
+
+// ourTurn reports whether the view must end, and this member should start the round.
+// That is the leader's task. The others follow in order, in case its rounds come to nothing.
+func (m *Membership) ourTurn(now time.Duration) bool {
+	f, d := &m.flush, &m.detector
+	if !m.underWay() && d.convicted.Empty() || !m.doubted().Empty() && !m.version1() || !m.offers.sources.Minus(d.suspects).Empty() {
+		m.neededSince = timer.Never
+		return false
+	}
+	m.neededSince = min(m.neededSince, now)
+	ahead := m.trusted().And(wire.Everyone(m.view.Self)).Len()
+	wait := time.Duration(min(ahead, 3))*m.cfg.FailAfter + time.Duration(ahead)*m.retryInterval()
+	if !m.due(now, m.neededSince+wait) {
+		return false
+	}
+	// Suspicion alone is no reason to hurry: two that suspect each other would duel for ever.
+	if m.underWay() && !d.convicted.Has(f.highest.Leader()) && !m.due(now, f.highestAt+m.cfg.FailAfter+wait) {
+		return false
+	}
+	if !m.version1() && !m.promising(now) {
+		return false
+	}
+	if m.underWay() || ahead > 0 {
+		m.cfg.Marks.Hit(mark.LeaderTakeover)
+	}
+	return true
+}
+
+// promising reports whether a round is likely to conclude. After an abort, all that
+// the last one lacked must have come, and the traffic that it held up has a turn.
+func (m *Membership) promising(now time.Duration) bool {
+	f, convicted := &m.flush, m.detector.convicted
+	switch {
+	case m.everyone.Minus(convicted).Len() == 1:
+		return true
+	case !m.absent().Empty():
+		return false
+	case f.own.Aborted && f.own.Ballot.Leader() == m.view.Self && !m.holds(now, m.cut(f.reported.Minus(convicted))):
+		return false
+	}
+	return m.promises.aborted == 0 || m.due(now, m.promises.abortedAt+3*m.pace())
 }
 
 func (m *Membership) propose(now time.Duration, answer, caller uint64) {
@@ -63,48 +95,96 @@ func (m *Membership) propose(now time.Duration, answer, caller uint64) {
 	m.noteBallot(now, b)
 	m.promise(now, b, m.everyone.Minus(m.detector.convicted))
 	m.round = round{ballot: b, answer: answer, caller: caller}
-	m.round.retry.Start(now, m.retryInterval(), m.cfg.FailAfter/12)
+	if m.version1() { // nothing bounds the round, so its repeats back off
+		m.round.retry.Start(now, m.retryInterval(), m.cfg.FailAfter/12)
+	} else {
+		m.round.retry.Start(now, m.pace(), m.pace())
+	}
+}
+
+// proposeAgain replaces our round by one for the members that are now to be kept.
+func (m *Membership) proposeAgain(now time.Duration) {
+	r, call := m.round, m.call
+	if r.concluded { // the caller may have used our part already
+		r.answer, r.caller = 0, 0
+	} else if !m.version1() {
+		m.renounce(now, m.promises.find(r.ballot))
+	}
+	m.propose(now, r.answer, r.caller)
+	m.call = call
+}
+
+// giveUpRound stops waiting for the caller of a merge.
+func (m *Membership) giveUpRound(now time.Duration) {
+	if p := m.promises.find(m.round.ballot); p != nil && (p.concluded || !m.version1()) {
+		p.expires = now
+		m.wake(now)
+	}
 }
 
 func (m *Membership) advance(now time.Duration) {
 	r, f := &m.round, &m.flush
-	if !r.concluded && f.missing().Empty() {
-		m.conclude(now)
+	// With the cut in our hands, no other member's silence can keep the rest from it.
+	if !r.concluded && m.missing().Empty() {
+		if cut := m.cut(f.keep); m.version1() || m.holds(now, cut) {
+			m.conclude(now, cut)
+		}
 	}
 	if !m.fire(now, &r.retry) {
 		return
 	}
 	switch {
 	case !r.concluded:
-		wire.Propose{Ballot: r.ballot, Keep: f.keep, Missing: f.missing(), Left: m.detector.left}.Put(m.cfg.Out)
+		m.proposal(r.ballot, f.keep).Put(m.cfg.Out)
 	case r.answer != 0:
-		wire.Join{Answer: r.answer, Part: r.part, Version: r.version}.Put(m.cfg.Out)
+		r.join.Put(m.cfg.Out)
 	case f.keep.Len() > 1 || len(r.install.Parts) > 1:
 		r.install.Put(m.cfg.Out)
 	}
 	m.floodIfLate(&r.retry)
 }
 
-// conclude works out the cut. Each report is closed under dependency, so their maximum is too.
-func (m *Membership) conclude(now time.Duration) {
-	r, f := &m.round, &m.flush
-	r.part = wire.Part{View: m.view.ID, Epoch: m.view.Epoch, Ballot: r.ballot, Keep: f.keep, Cut: make([]uint64, m.view.Origins())}
-	r.version = m.cfg.Version
-	for i := range f.keep.All() {
-		r.version = min(r.version, f.reports[i].Version)
-		r.part.Members = append(r.part.Members, m.view.Members[i])
-		if f.reports[i].Full {
-			r.part.Full.Add(i)
-		}
-		for origin, n := range f.reports[i].Accepted {
-			r.part.Cut[origin] = max(r.part.Cut[origin], n)
+// cut is the most that any of the members has accepted. Each report is closed under dependency, so the cut is too.
+func (m *Membership) cut(members wire.Set) []uint64 {
+	cut := make([]uint64, m.view.Origins())
+	for i := range members.All() {
+		for origin, n := range m.flush.reports[i].Accepted {
+			cut[origin] = max(cut[origin], n)
 		}
 	}
-	r.concluded, r.giveUpAt = true, now+m.cfg.FailAfter
+	return cut
+}
+
+func (m *Membership) holds(now time.Duration, cut []uint64) bool {
+	m.awaitsCut = !m.cfg.Transport.Fetch(now, cut)
+	return !m.awaitsCut
+}
+
+// conclude decides how the view ends. From here on the leader cannot take the round back by itself.
+func (m *Membership) conclude(now time.Duration, cut []uint64) {
+	r, f := &m.round, &m.flush
+	part, version := wire.Part{View: m.view.ID, Epoch: m.view.Epoch, Ballot: r.ballot, Keep: f.keep, Cut: cut}, m.cfg.Version
+	for i := range f.keep.All() {
+		part.Members = append(part.Members, m.view.Members[i])
+		if version = min(version, f.reports[i].Version); f.reports[i].Full {
+			part.Full.Add(i)
+		}
+	}
+	p := m.promises.find(r.ballot)
+	r.concluded, p.concluded = true, true
+	r.join = wire.Join{Answer: r.answer, Part: part, Version: version}
 	r.retry.Start(now, m.retryInterval(), m.cfg.FailAfter/12)
-	m.wake(r.giveUpAt)
+	switch {
+	case m.version1():
+		p.expires = now + m.cfg.FailAfter
+	case r.answer != 0:
+		p.expires = now + m.joinPatience()
+	default:
+		p.expires = now + m.followerPatience()
+	}
+	m.wake(p.expires)
 	if r.answer == 0 {
-		r.install = wire.NewInstall(m.collect(now, r.part, r.version))
-		m.addOffer(r.install, r.part)
+		r.install = wire.NewInstall(m.collect(now, r.join))
+		m.addOffer(r.install, part)
 	}
 }

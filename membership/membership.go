@@ -4,7 +4,8 @@
 // stops and reports what it has accepted; the most that any of them has is the
 // cut. An INSTALL then lists the ends of one or more views, and its digest is the
 // id of the next. A member installs that view once it has delivered exactly the
-// cut. So safety rests on each member alone, and everything else here (who is
+// cut. A round that does not conclude soon is aborted, and the view goes on.
+// So safety rests on each member alone, and everything else here (who is
 // suspect, who leads, when to retry) is only about progress and about keeping
 // healthy members together. docs/protocol.md gives the arguments.
 //
@@ -36,6 +37,8 @@ type Config struct {
 // Transport is what membership needs of package transport, where the methods are described.
 type Transport interface {
 	Freeze() (accepted []uint64, full bool)
+	Thaw()
+	RoundTrip(member int) time.Duration
 	Fetch(now time.Duration, cut []uint64) bool
 	Install(now time.Duration, view *wire.View, cut []uint64)
 	Excuse(quit wire.Set)
@@ -47,28 +50,41 @@ type Transport interface {
 
 // A Membership is one member's side of the protocol.
 type Membership struct {
-	cfg      Config
-	view     *wire.View
-	everyone wire.Set
-
-	// These start afresh in each view.
-	detector  detector
-	flush     flush
-	round     round
-	call      call
-	answers   []answer
-	rollCall  rollCall
-	installed installed
+	cfg Config
+	viewState
 
 	discovery   discovery
-	deference   deference
+	contention  contention
 	flapping    flapping
 	farewell    farewell
 	unfit       bool
-	wantedUntil time.Duration // a stranger has been heard, so the next view calls at once
+	futile      int           // views of version 1 in a row that changed nothing
+	wantedUntil time.Duration // a stranger has been heard, so the view calls as soon as it can
 
 	earliest time.Duration // nothing is due before this
 	stats    Stats
+}
+
+// viewState is what starts afresh in each view.
+type viewState struct {
+	view      *wire.View
+	everyone  wire.Set
+	installed installed
+	detector  detector
+
+	flush    flush
+	promises promises
+	offers   offers
+
+	round       round
+	neededSince time.Duration // a round is needed and could conclude, or Never
+	awaitsCut   bool          // to conclude one, or to try again
+	call        call
+	presence    presenceCheck
+	wasBlocked  bool
+	answers     []answer
+
+	earlyBallot wire.Ballot // for version 1: the highest of those made early in the view
 }
 
 // Stats is a snapshot of a Membership.
@@ -80,7 +96,7 @@ type Stats struct {
 
 // New installs the first view, which holds only the member itself.
 func New(cfg Config) *Membership {
-	m := &Membership{cfg: cfg, deference: deference{span: leastDeference}}
+	m := &Membership{cfg: cfg, contention: contention{span: leastBackoff}}
 	first := wire.Part{Keep: wire.Only(0), Members: []wire.Member{cfg.Self}, Cut: []uint64{0}}
 	m.install(0, wire.NewInstall([]wire.Part{first}, cfg.Version), first)
 	return m
@@ -94,11 +110,9 @@ func (m *Membership) Stats() Stats { return m.stats }
 
 // Arrive takes a packet's header. fresh says that it is its sender's latest in the current view.
 func (m *Membership) Arrive(now time.Duration, h wire.Header, fresh bool) {
-	switch {
-	case h.View != m.view.ID:
-		m.witness(now, h)
-	case fresh:
+	if fresh && h.View == m.view.ID {
 		m.hear(now, h.Sender)
+		m.sample(now, h.Sender, h.Serial)
 	}
 }
 
@@ -117,6 +131,12 @@ func (m *Membership) Receive(now time.Duration, h wire.Header, fresh bool, f wir
 		return !fresh || handle(m, now, h, f, wire.ParseFA, (*Membership).onFA)
 	case wire.KindProbe:
 		return !fresh || handle(m, now, h, f, wire.ParseProbe, (*Membership).onProbe)
+	case wire.KindAck:
+		return !fresh || handle(m, now, h, f, wire.ParseAck, (*Membership).onAck)
+	case wire.KindHello:
+		return handle(m, now, h, f, wire.ParseHello, (*Membership).onKeepAlive)
+	case wire.KindJoin:
+		return handle(m, now, h, f, wire.ParseJoin, (*Membership).onOwnJoin)
 	case wire.KindPropose:
 		return handle(m, now, h, f, wire.ParsePropose, (*Membership).onPropose)
 	case wire.KindReport:
@@ -141,9 +161,14 @@ func (m *Membership) receiveForeign(now time.Duration, h wire.Header, f wire.Fra
 	case wire.KindJoin:
 		m.onStraggler(now, h)
 		return handle(m, now, h, f, wire.ParseJoin, (*Membership).onJoin)
+	case wire.KindPropose:
+		m.onStraggler(now, h)
+		return handle(m, now, h, f, wire.ParsePropose, (*Membership).onForeignPropose)
 	case wire.KindReport:
 		m.onStraggler(now, h)
 		return true
+	case wire.KindRepairRequest:
+		return handle(m, now, h, f, wire.ParseRepairRequest, (*Membership).onFetch)
 	case wire.KindInstall:
 		return m.receiveInstall(now, h, f)
 	default:
@@ -177,7 +202,7 @@ func (m *Membership) Tick(now time.Duration) time.Duration {
 	if unfit && len(m.view.Members) > 1 {
 		m.stepOut(now, cause)
 	}
-	for now >= m.earliest || len(m.flush.offers) > 0 {
+	for now >= m.earliest || len(m.offers.list) > 0 || m.awaitsCut {
 		view := m.view
 		m.earliest = timer.Never
 		m.detect(now)

@@ -37,15 +37,22 @@ type call struct {
 type candidate struct {
 	wire.AJ1
 	view     uint64
-	part     *wire.Part // nil until its JOIN
-	version  wire.Version
+	join     *wire.Join // nil until it comes
 	joinedAt time.Duration
 }
 
 // mayMerge reports whether this member speaks for a view that is free to merge.
 func (m *Membership) mayMerge(now time.Duration) bool {
-	return m.discovery.started && !m.unfit && !m.farewell.wanted && now >= m.flapping.aloofUntil &&
-		m.flush.highest == 0 && m.leader() == m.view.Self
+	return m.discovery.started && !m.unfit && !m.farewell.wanted && now >= m.flapping.holdDownUntil &&
+		!m.underWay() && m.leader() == m.view.Self
+}
+
+// blocked reports whether a change would have to wait for a silent member of our own.
+func (m *Membership) blocked() bool { return !m.version1() && !m.absent().Empty() }
+
+// readyToStop reports whether our round of a merge could start now.
+func (m *Membership) readyToStop(now time.Duration) bool {
+	return m.absent().Empty() && (m.version1() || m.promising(now))
 }
 
 func (m *Membership) onStranger(now time.Duration, h wire.Header, incarnation uint64) {
@@ -54,7 +61,7 @@ func (m *Membership) onStranger(now time.Duration, h wire.Header, incarnation ui
 	c := &m.call
 	before := len(c.candidates)
 	c.candidates = slices.DeleteFunc(c.candidates, func(k candidate) bool {
-		return k.Leader == incarnation && k.view != h.View && k.part == nil // it has merged elsewhere
+		return k.Leader == incarnation && k.view != h.View && k.join == nil // it has merged elsewhere
 	})
 	if len(c.candidates) < before {
 		m.wake(now)
@@ -64,7 +71,7 @@ func (m *Membership) onStranger(now time.Duration, h wire.Header, incarnation ui
 
 func (m *Membership) startCall(now time.Duration) {
 	c := &m.call
-	if !m.mayMerge(now) || now < m.deference.yieldUntil || c.retry.Running() || len(c.candidates) > 0 || len(m.view.Members) == wire.MaxMembers && c.nonce != 0 {
+	if !m.mayMerge(now) || m.blocked() || now < m.contention.yieldUntil || c.retry.Running() || len(c.candidates) > 0 || len(m.view.Members) == wire.MaxMembers && c.nonce != 0 {
 		return
 	}
 	if c.nonce == 0 {
@@ -110,8 +117,8 @@ func (m *Membership) onAJ1(now time.Duration, h wire.Header, f wire.AJ1) {
 	}
 	if len(c.candidates) == 0 && !c.invited {
 		c.firstAt = now
-		m.deference.measure(now-c.startedAt, m.cfg.FailAfter)
-		m.startRollCall(now)
+		m.contention.measure(now-c.startedAt, m.cfg.FailAfter)
+		m.startPresenceCheck(now)
 	}
 	c.candidates = append(c.candidates, candidate{AJ1: f, view: h.View})
 	c.inviteAt = min(now+gatherQuiet, c.firstAt+gatherAtMost)
@@ -124,12 +131,17 @@ func (m *Membership) onAJ1(now time.Duration, h wire.Header, f wire.AJ1) {
 func (m *Membership) onJoin(now time.Duration, h wire.Header, f wire.Join) {
 	c := &m.call
 	for i := range c.candidates {
-		if k := &c.candidates[i]; k.Nonce == f.Answer && k.view == h.View && k.view == f.Part.View && k.part == nil {
-			k.part, k.version, k.joinedAt = &f.Part, f.Version, now
+		if k := &c.candidates[i]; k.Nonce == f.Answer && k.view == h.View && k.view == f.Part.View && k.join == nil {
+			k.join, k.joinedAt = &f, now
 			c.closeAt = min(c.closeAt, now+m.cfg.FailAfter/6) // it has stopped, so the rest must be quick
 			m.wake(now)
 		}
 	}
+}
+
+// onOwnJoin learns that our leader has handed our view to a caller, who needs some time.
+func (m *Membership) onOwnJoin(now time.Duration, _ wire.Header, f wire.Join) {
+	m.extendPromise(f.Part.Ballot, min(now, m.flush.askedAt+m.leaderPatience())+m.joinPatience())
 }
 
 // merge carries our call and our answers on.
@@ -140,13 +152,18 @@ func (m *Membership) merge(now time.Duration) {
 		return
 	}
 	m.sendAnswers(now)
-	m.callRoll(now)
+	m.checkPresence(now)
+	if blocked := m.blocked(); blocked != m.wasBlocked {
+		if m.wasBlocked = blocked; now < m.wantedUntil {
+			m.startCall(now)
+		}
+	}
 	switch c := &m.call; {
 	case c.nonce == 0:
 	case c.invited:
 		m.invite(now)
-	case len(c.candidates) > 0 && !m.absent().Empty():
-		if m.due(now, m.rollCall.until) {
+	case len(c.candidates) > 0 && !m.readyToStop(now):
+		if m.due(now, c.firstAt+m.cfg.FailAfter/2) {
 			*c = call{}
 		}
 	case len(c.candidates) > 0 && m.due(now, max(c.inviteAt, m.deferUntil(m.rank()))):
@@ -167,14 +184,14 @@ func (m *Membership) invite(now time.Duration) {
 	c := &m.call
 	joined := 0
 	for _, k := range c.candidates {
-		if k.part != nil {
+		if k.join != nil {
 			joined++
 		}
 	}
 	if joined < len(c.candidates) && !m.due(now, c.closeAt) {
 		if m.fire(now, &c.retry) {
 			for _, k := range c.candidates {
-				if k.part == nil {
+				if k.join == nil {
 					wire.AJ2{Answer: k.Nonce}.Put(m.cfg.Out)
 				}
 			}
@@ -195,14 +212,14 @@ func (m *Membership) invite(now time.Duration) {
 }
 
 // collect returns our own part and those of the candidates that still wait for us.
-func (m *Membership) collect(now time.Duration, own wire.Part, version wire.Version) ([]wire.Part, wire.Version) {
-	parts, size := []wire.Part{own}, own.Size()
+func (m *Membership) collect(now time.Duration, own wire.Join) ([]wire.Part, wire.Version) {
+	parts, size, version := []wire.Part{own.Part}, own.Part.Size(), own.Version
 	for _, k := range m.call.candidates {
-		if k.part == nil || now > k.joinedAt+m.cfg.FailAfter*2/3 {
+		if k.join == nil || now > k.joinedAt+m.cfg.FailAfter*2/3 {
 			continue
 		}
-		if more := slices.Concat(parts, []wire.Part{*k.part}); size+k.part.Size() < wire.MaxControl-8 && wire.Compatible(more) {
-			parts, size, version = more, size+k.part.Size(), min(version, k.version)
+		if more := slices.Concat(parts, []wire.Part{k.join.Part}); size+k.join.Part.Size() < wire.MaxControl-8 && wire.Compatible(more) {
+			parts, size, version = more, size+k.join.Part.Size(), min(version, k.join.Version)
 		}
 	}
 	m.call = call{} // a part is good for one INSTALL

@@ -91,10 +91,9 @@ func (n *node) accept() {
 func (n *node) tick() {
 	n.m.Tick(n.now)
 	n.out.Flush()
-	if f := &n.m.flush; f.frozen() {
-		for i := range n.m.everyone.Minus(f.keep).All() {
-			n.parted.Add(int(n.m.view.Members[i].Incarnation - 1))
-		}
+	n.parted = wire.Set{}
+	for i := range n.m.everyone.Minus(n.m.promises.keptSince(0)).All() {
+		n.parted.Add(int(n.m.view.Members[i].Incarnation - 1))
 	}
 }
 
@@ -152,6 +151,13 @@ func (n *node) Install(_ time.Duration, v *wire.View, cut []uint64) {
 	}
 }
 
+func (n *node) Thaw() {
+	if n.frozen, n.wants = false, false; n.holds {
+		n.accept()
+	}
+}
+
+func (*node) RoundTrip(int) time.Duration                    { return 0 }
 func (*node) Excuse(wire.Set)                                {}
 func (*node) Loss() float64                                  { return 0 }
 func (*node) Acknowledge()                                   {}

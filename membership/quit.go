@@ -24,7 +24,7 @@ func (m *Membership) Withdraw() { m.farewell.wanted = true }
 
 // Changing reports whether this member has reported for a view change. A BYE
 // should wait for the end of that: the next view may list us already, and not hear it.
-func (m *Membership) Changing() bool { return m.flush.frozen() }
+func (m *Membership) Changing() bool { return m.promises.frozen() }
 
 // Leave says BYE. From then on the member takes no part in anything, and it
 // sends no HELLO, so it can never be taken for a newcomer.
@@ -68,8 +68,8 @@ func (m *Membership) stepOut(now time.Duration, cause wire.Bye) {
 	m.call = call{}
 	m.detector.convicted = m.everyone.Minus(wire.Only(m.view.Self))
 	m.propose(now, 0, 0)
-	m.conclude(now)
-	m.install(now, m.round.install, m.round.part)
+	m.conclude(now, m.flush.own.Accepted)
+	m.install(now, m.round.install, m.round.join.Part)
 }
 
 func describe(cause wire.Bye) string {

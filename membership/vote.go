@@ -49,7 +49,7 @@ func (m *Membership) announce(now time.Duration) {
 	d := &m.detector
 	fa := wire.FA{Suspects: d.suspects.Minus(d.quit), Quit: d.quit, Left: d.left}
 	if fa != d.announced {
-		at := now + m.jitter(100*time.Microsecond)
+		at := now + m.jitter(m.voteSpacing())
 		switch {
 		case !fa.Suspects.Minus(d.announced.Suspects).Empty():
 		case !d.announced.Suspects.Minus(d.suspects).Empty():
@@ -57,15 +57,36 @@ func (m *Membership) announce(now time.Duration) {
 		default: // the leader has most likely heard the BYE itself
 			at += 2 * m.retryInterval()
 		}
-		d.announce.Start(max(at, m.flapping.doubtUntil), m.retryInterval(), m.cfg.FailAfter/8)
+		d.announce.Start(max(at, m.flapping.quietUntil), m.retryInterval(), m.cfg.FailAfter/8)
 		d.announced = fa
 	}
 	if d.suspects.Len() == len(m.view.Members)-1 || fa == (wire.FA{}) && d.announce.Tries() >= 3 {
 		d.announce.Stop() // nobody is left to tell, or nothing to say
 	}
-	if m.fire(now, &d.announce) {
+	// Once the verdict is in, the vote waits for a packet that goes out anyway. Among few, the leader
+	// may lack this very one, so that is only while the view waits for somebody else.
+	decided := !fa.Suspects.Empty() && d.suspects.Minus(d.convicted).Empty()
+	d.riding = decided && (len(m.view.Members) > crowd || d.announce.Tries() > 0 && m.blocked())
+	if !d.riding && !m.cutOff(now) && m.fire(now, &d.announce) {
+		d.announcedAt = now
 		fa.Put(m.cfg.Out)
 		m.floodIfLate(&d.announce)
+	}
+}
+
+// voteSpacing lets a crowd hear the first votes before it casts the rest.
+func (m *Membership) voteSpacing() time.Duration {
+	if len(m.view.Members) > crowd {
+		return 500 * time.Microsecond
+	}
+	return 100 * time.Microsecond
+}
+
+// Ride adds what may wait for a packet that goes out anyway.
+func (m *Membership) Ride(now time.Duration) {
+	if d := &m.detector; d.riding && m.cfg.Out.Open() && now >= d.announcedAt+m.cfg.FailAfter/8 {
+		d.announcedAt = now
+		d.announced.Put(m.cfg.Out)
 	}
 }
 
@@ -75,7 +96,7 @@ func (m *Membership) onFA(now time.Duration, h wire.Header, f wire.FA) {
 	if suspects != v.suspects || now >= v.expires {
 		m.wake(now)
 	}
-	*v = vote{suspects, now + m.cfg.FailAfter/2}
+	*v = vote{suspects, now + m.detector.peers[h.Sender].failAfter/2}
 	m.learnQuit(now, f.Quit, f.Left)
 }
 
@@ -103,5 +124,5 @@ func (m *Membership) learnQuit(now time.Duration, quit, left wire.Set) {
 
 // leader is the first member of the view that we have no doubt about.
 func (m *Membership) leader() int {
-	return m.everyone.Minus(m.detector.suspects).Minus(m.detector.convicted).First()
+	return m.trusted().First()
 }

@@ -27,9 +27,9 @@ func (t *Transport) Thaw() {
 	c.queue.Thaw()
 }
 
-// RoundTrip is how long an exchange with the slowest member may take.
-func (t *Transport) RoundTrip() time.Duration {
-	return t.channel.session.RoundTrip(t.channel.view.Self)
+// RoundTrip is how long a member's exchange with its slowest reader may take.
+func (t *Transport) RoundTrip(member int) time.Duration {
+	return t.channel.session.RoundTrip(member)
 }
 
 // Fetch asks for the packets of a cut, and reports whether all have arrived.

@@ -46,19 +46,23 @@ type peer struct {
 
 const (
 	lossSpan = 64 // datagrams that the loss figure averages over
-	// maxGap is the most that one gap counts for. A longer one is an outage or
-	// a full buffer, and says little about the link.
-	maxGap = 16
+	// The most that one gap counts for. A longer one is a full buffer or, with a
+	// long silence, a walk out of range, and says little about the link.
+	maxGap, maxOutageGap = 16, 3
 )
 
 // count records that the own datagram seq came unrelayed, and reports whether
 // it is the newest so far.
-func (p *peer) count(seq uint32) bool {
+func (p *peer) count(seq uint32, afterSilence bool) bool {
 	if seq <= p.direct {
 		return false
 	}
 	if p.direct != 0 {
-		for range min(seq-p.direct-1, maxGap) {
+		gap := min(seq-p.direct-1, maxGap)
+		if afterSilence {
+			gap = min(gap, maxOutageGap)
+		}
+		for range gap {
 			p.sample(1)
 		}
 	}

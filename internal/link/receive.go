@@ -146,7 +146,7 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 	}
 	forAll := c.kind == kindOwn || c.hasPacket // else it is frames for one address, which say nothing of who hears whom
 	// A relayed copy may have come first, so a duplicate can still be news of the link.
-	if c.kind == kindOwn && now-w.moved < l.cfg.FailAfter/4 && p.count(seq) || fresh {
+	if c.kind == kindOwn && now-w.moved < l.cfg.FailAfter/4 && p.count(seq, now-p.heard > l.cfg.FailAfter/2) || fresh {
 		p.heard, p.addr = now, path.Addr
 		if forAll && !p.observer { // a stray unicast is no link to route over
 			l.mesh.Heard(now, p.node, &p.ref, p.settledLoss())
@@ -207,6 +207,7 @@ func (l *Link) receiveFrames(now time.Duration, p *peer, path *Path, c *content)
 			ok = l.gossip.Introduced(now, path.Addr, p.proven, body)
 		case k.Gossip() && path.Segment == 0:
 			ok, knowsUs = l.gossip.Handle(now, p.node, path.Addr, k, body)
+		case k == frame.Ack: // by multicast it shows only that its sender's multicast works
 		default:
 			l.drops[dropUnknownFrame]++
 		}

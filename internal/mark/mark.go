@@ -12,6 +12,10 @@ const (
 	ReportForwarded
 	LeaderTakeover
 	RoundAbandoned
+	TakenBack
+	RenouncedByAll
+	PartAborted
+	ReportOverdue
 	FailureDuringJoin
 	CandidateVanished
 	MergeOfSeveral
@@ -35,7 +39,8 @@ const (
 
 var names = [count]string{
 	"indirect probe", "suspicion withdrawn", "ballot superseded", "report forwarded", "leader takeover",
-	"round abandoned", "failure during JOIN", "candidate vanished", "merge of several views", "cut fetched",
+	"round abandoned", "round taken back", "round renounced by all", "a merged view's part aborted", "report overdue",
+	"failure during JOIN", "candidate vanished", "merge of several views", "cut fetched",
 	"repair for a departed member", "INSTALL repeated", "install on evidence", "told of own exclusion",
 	"slow reader stepped out", "lagging member stepped out", "pause noticed", "id collision",
 	"control frame in chunks", "unicast in place of multicast",

@@ -243,15 +243,15 @@ func TestOneMembersHandshakesAreAllLost(t *testing.T) {
 
 func TestLeaverIsRepairedByAnother(t *testing.T) {
 	scenario(t, 6, Config{}, func(t *testing.T, w *World) {
-		members := form(t, w, 3)
-		a, b, c := members[w.Seed%3], members[(w.Seed+1)%3], members[(w.Seed+2)%3]
+		members := form(t, w, 4)
+		a, b, c := members[w.Seed%3], members[(w.Seed+1)%3], members[3]
 		w.Net.Drop = func(d *Datagram, to *Member) bool { return to == c && d.Has(wire.KindData) }
 		for range 5 {
 			a.Send(1000, Options{})
 		}
 		w.Run(10 * ms)
 		a.Abandon()
-		if !w.Until(time.Second, func() bool { return len(b.View().Members) == 2 }) || len(c.View().Members) != 3 || c.Delivered > 0 {
+		if !w.Until(time.Second, func() bool { return len(b.View().Members) == 3 }) || len(c.View().Members) != 4 || c.Delivered > 0 {
 			t.Fatalf("b is in %v and c in %v", Names(b.View().Members), Names(c.View().Members))
 		}
 		w.Net.Drop = nil

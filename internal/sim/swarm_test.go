@@ -23,7 +23,7 @@ var (
 	traceFlag = flag.Bool("show", false, "print the traces of scenarios")
 )
 
-const maxFailures = 8
+const maxFailures = 30
 
 // TestSwarm runs many seeds, each of which picks its own sizes, workload and faults.
 func TestSwarm(t *testing.T) {

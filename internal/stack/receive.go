@@ -32,6 +32,7 @@ func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) {
 		return
 	}
 	a := arrival{Header: h, origin: origin}
+	s.members.Witness(now, h)
 	a.ours, a.fresh = s.Arrive(now, h)
 	s.members.Arrive(now, h, a.fresh)
 	for len(frames) > 0 {
@@ -49,17 +50,10 @@ func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) {
 // dispatch hands a frame to its layer, and reports whether it was well formed.
 func (s *Stack) dispatch(now time.Duration, a arrival, f wire.Frame) bool {
 	switch f.Kind {
-	case wire.KindData, wire.KindParity, wire.KindSession, wire.KindAck, wire.KindRepairRequest:
-		if !a.ours {
-			s.drops[dropOtherView]++
-			return true
-		}
-		if f.Kind == wire.KindRepairRequest && a.fresh {
-			s.members.Fetching(now, a.Header)
-		}
-		return s.Transport.Receive(now, a.Header, a.fresh, f)
-	case wire.KindProbe:
-		return !a.ours || s.Transport.Receive(now, a.Header, a.fresh, f) && s.members.Receive(now, a.Header, a.fresh, f)
+	case wire.KindData, wire.KindParity, wire.KindSession:
+		return s.toTransport(now, a, f)
+	case wire.KindAck, wire.KindProbe, wire.KindRepairRequest: // these are signs of life as well
+		return s.toTransport(now, a, f) && s.members.Receive(now, a.Header, a.fresh, f)
 	case wire.KindWhoisRequest, wire.KindWhoisReply:
 		return s.ids.Receive(now, f)
 	case wire.KindChunk:
@@ -84,6 +78,14 @@ func (s *Stack) dispatch(now time.Duration, a arrival, f wire.Frame) bool {
 		s.drops[dropUnknownFrame]++
 		return true
 	}
+}
+
+func (s *Stack) toTransport(now time.Duration, a arrival, f wire.Frame) bool {
+	if !a.ours {
+		s.drops[dropOtherView]++
+		return true
+	}
+	return s.Transport.Receive(now, a.Header, a.fresh, f)
 }
 
 func (s *Stack) onHello(now time.Duration, a arrival, hello wire.Hello) {

@@ -138,6 +138,7 @@ func (s *Stack) Tick(now time.Duration) (out []link.Datagram, deadline time.Dura
 	if deadline = s.tickLayers(now); deadline <= now {
 		deadline = s.tickLayers(now)
 	}
+	s.members.Ride(now)
 	s.out.Flush()
 	s.link.Tick(now)
 	return s.link.Drain(), s.clock.expect(min(deadline, s.link.Deadline()))

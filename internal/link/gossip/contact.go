@@ -44,6 +44,7 @@ const (
 	flagWants    = 1 << 0 // your multicast does not reach me
 	flagStreams  = 1 << 1 // I send you unicast
 	flagUnsynced = 1 << 2 // nobody has sent me the set yet
+	flagCheck    = 1 << 3 // your multicast has stopped: answer by that too, and start no handshake
 )
 
 func parsePingBody(b []byte) (m pingBody, ok bool) {
@@ -55,8 +56,7 @@ func parsePingBody(b []byte) (m pingBody, ok bool) {
 	return m, true
 }
 
-func (g *Gossip) appendBody(now time.Duration, b []byte, k frame.Kind, t token, to uint32) []byte {
-	var flags byte
+func (g *Gossip) appendBody(now time.Duration, b []byte, k frame.Kind, t token, to uint32, flags byte) []byte {
 	if !g.hearsMulticast(now, to) {
 		flags |= flagWants
 	}
@@ -95,7 +95,7 @@ func (g *Gossip) sentTo(now time.Duration, t token, addr netip.AddrPort) bool {
 }
 
 func (g *Gossip) appendPing(now time.Duration, b []byte, node uint32, to netip.AddrPort) []byte {
-	return g.appendBody(now, b, frame.Ping, g.token(uint32(now.Milliseconds()), to), node)
+	return g.appendBody(now, b, frame.Ping, g.token(uint32(now.Milliseconds()), to), node, 0)
 }
 
 func (g *Gossip) ping(now time.Duration, node uint32, to netip.AddrPort) {
@@ -128,12 +128,16 @@ func (g *Gossip) contactAt(node uint32, addr netip.AddrPort) *contact {
 
 func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m pingBody) {
 	c := g.contactAt(node, from)
-	if c != nil {
-		g.update(c, m)
-	} else if !dialable(from) || !g.strangers.Allow(now) {
+	switch {
+	case c == nil && (!dialable(from) || !g.strangers.Allow(now)):
 		return
+	case m.flags&flagCheck != 0:
+		g.answerCheck(now, node, from, m.token)
+		return
+	case c != nil:
+		g.update(c, m)
 	}
-	g.scratch = g.appendBody(now, g.scratch[:0], frame.Ack, m.token, node)
+	g.scratch = g.appendBody(now, g.scratch[:0], frame.Ack, m.token, node, 0)
 	if c == nil && len(g.contacts) < maxContacts {
 		g.scratch = g.appendPing(now, g.scratch, node, from)
 	}
@@ -144,6 +148,10 @@ func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m p
 }
 
 func (g *Gossip) onAck(now time.Duration, node uint32, from netip.AddrPort, m pingBody) (valid bool) {
+	if m.flags&flagCheck != 0 {
+		g.checkAnswered(now, node, from)
+		return false
+	}
 	// The answer to a ping at the shared port comes from another address. A node
 	// that does not know us sends a ping with it, which starts the handshake there.
 	// Otherwise that is left to us.

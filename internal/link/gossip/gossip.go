@@ -73,6 +73,7 @@ type Gossip struct {
 	needed     time.Duration // when we last had a seed or a contact
 
 	probes           []probe
+	checks           []check
 	roundAt, dialAt  time.Duration
 	probeAt, watchAt time.Duration
 	rounds           int

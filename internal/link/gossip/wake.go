@@ -48,6 +48,9 @@ func (g *Gossip) dialLost(now time.Duration) {
 	var lost []Target
 	var living []netip.Addr
 	g.watchAt = pace.Never
+	if g.runChecks(now); len(g.checks) > 0 {
+		return
+	}
 	for node, addr := range g.cfg.Link.Proven() {
 		silence := g.silentFor(now, node)
 		if silence >= lostAfter+2*g.cfg.FailAfter {
@@ -63,9 +66,66 @@ func (g *Gossip) dialLost(now time.Duration) {
 	lost = slices.DeleteFunc(lost, func(t Target) bool { return lot(t)%uint32(len(living)+1) >= fanout })
 	slices.SortFunc(lost, func(a, b Target) int { return cmp.Compare(lot(a), lot(b)) })
 	for _, t := range lost[:min(len(lost), fanout)] {
-		g.ping(now, t.Node, t.Addr)
-		if !slices.Contains(living, t.Addr.Addr()) { // or a neighbour there would answer for it
-			g.pingSharedPort(now, t.Node, t.Addr)
+		g.sendCheck(now, t)
+		shared := netip.AddrPortFrom(t.Addr.Addr(), g.sharedPort)
+		if g.sharedPort != 0 && shared != t.Addr && !slices.Contains(living, t.Addr.Addr()) { // or a neighbour there would answer for it
+			g.sendCheck(now, Target{t.Node, shared})
 		}
+	}
+}
+
+// A check follows a silent neighbour that answers by unicast. Most likely it has walked back
+// into range, and gossip, which never stops while there are contacts, would only cost airtime.
+type check struct {
+	Target
+	tries int
+}
+
+// checkTries is how many multicast answers must fail to come before the handshake starts.
+const checkTries = 4
+
+func (g *Gossip) sendCheck(now time.Duration, t Target) {
+	g.scratch = g.appendBody(now, g.scratch[:0], frame.Ping, g.token(uint32(now.Milliseconds()), t.Addr), t.Node, flagCheck)
+	g.cfg.Link.Unicast(now, t.Addr, g.scratch)
+}
+
+// answerCheck multicasts only for a node that knows us, so that a forged ping costs the room nothing.
+func (g *Gossip) answerCheck(now time.Duration, node uint32, from netip.AddrPort, t token) {
+	g.scratch = g.appendBody(now, g.scratch[:0], frame.Ack, t, node, flagCheck)
+	if g.isProven(node) && g.syncs.Allow(now) {
+		g.cfg.Link.Broadcast(now, g.scratch)
+	}
+	g.cfg.Link.Unicast(now, from, g.scratch)
+}
+
+func (g *Gossip) isProven(node uint32) bool {
+	for proven := range g.cfg.Link.Proven() {
+		if proven == node {
+			return true
+		}
+	}
+	return false
+}
+
+func (g *Gossip) checkAnswered(now time.Duration, node uint32, from netip.AddrPort) {
+	known := slices.ContainsFunc(g.checks, func(c check) bool { return c.Node == node })
+	if !known && len(g.checks) < fanout && dialable(from) && g.isProven(node) {
+		g.checks = append(g.checks, check{Target{node, from}, 1})
+		g.watchAt = min(g.watchAt, now+g.round)
+	}
+}
+
+func (g *Gossip) runChecks(now time.Duration) {
+	g.checks = slices.DeleteFunc(g.checks, func(c check) bool {
+		return g.hearsMulticast(now, c.Node) || g.byNode[c.Node] != nil || c.tries == 2*checkTries
+	})
+	for i := range g.checks {
+		c := &g.checks[i]
+		if c.tries++; c.tries <= checkTries {
+			g.sendCheck(now, c.Target)
+		} else {
+			g.ping(now, c.Node, c.Addr)
+		}
+		g.watchAt = now + g.round
 	}
 }

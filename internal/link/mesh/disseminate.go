@@ -93,12 +93,35 @@ func (m *Mesh) onIndex(now time.Duration, body []byte) (ok bool) {
 	return true
 }
 
-// appendTopology appends the index or the reports that are due.
+// A neighbourhood shares one channel, and spends at most a sixth of the slowest on the topology.
+// Otherwise a queue would defeat all suppression, lose datagrams, and so keep the topology changing.
+const (
+	sharedBudget = 20_000 // bytes a second
+	leastBudget  = 500    // for one node
+	headerCost   = 80     // of a datagram
+)
+
+// appendTopology appends the index or the reports that are due, if our share of the channel allows.
 func (m *Mesh) appendTopology(now time.Duration, b []byte, room int) []byte {
 	t := &m.topology
 	if now >= t.refresh.at {
 		m.refresh(now, room)
 	}
+	if allowedAt := t.spentUntil - m.unit/14; now < allowedAt {
+		t.index.at = max(t.index.at, allowedAt+pace.Within(m.cfg.Rand, m.spread()))
+		t.passAt = max(t.passAt, allowedAt+pace.Within(m.cfg.Rand, m.spread()))
+		return b
+	}
+	frames := m.appendDue(now, b, room)
+	if size := len(frames) - len(b); size > 0 {
+		budget := max(sharedBudget/(m.degree+1), leastBudget)
+		t.spentUntil = max(t.spentUntil, now) + time.Duration(size+headerCost)*time.Second/time.Duration(budget)
+	}
+	return frames
+}
+
+func (m *Mesh) appendDue(now time.Duration, b []byte, room int) []byte {
+	t := &m.topology
 	if now >= t.index.at {
 		if m.indexIsNeeded() {
 			return m.appendIndex(b, room)
@@ -106,10 +129,6 @@ func (m *Mesh) appendTopology(now time.Duration, b []byte, room int) []byte {
 		t.index.at = pace.Never
 	}
 	if now < t.passAt {
-		return b
-	}
-	if t.passLimit.Every = 4 * m.spread(); !t.passLimit.Allow(now) {
-		t.passAt = now + pace.Around(m.cfg.Rand, t.passLimit.Every)
 		return b
 	}
 	t.passAt = pace.Never

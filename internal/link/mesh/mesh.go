@@ -41,8 +41,9 @@ type Mesh struct {
 	byID  map[uint32]*node
 	nodes []*node // in order of arrival
 
-	degree        int    // nodes that we hear
-	neighbourhood uint32 // the digest of those and us
+	degree        int           // nodes that we hear
+	neighbourhood uint32        // the digest of those and us
+	heard         time.Duration // anybody, last
 	sweepAt       time.Duration
 	soliciting    []uint32 // to be solicited at once
 

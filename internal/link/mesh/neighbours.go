@@ -11,6 +11,9 @@ const (
 	// solicitations is how many must go unanswered before silence counts as a missing
 	// link. Each draws two answers, so at 30% loss five in a million links fail it.
 	solicitations = 12
+	// confirmations is how many of those must follow word of the node. It may have
+	// been away for the others, and just have come back.
+	confirmations = 5
 
 	// A link is weak once it has lost more than weakAbove for FailAfter, and
 	// until it loses less than weakBelow.
@@ -19,11 +22,12 @@ const (
 
 // A check finds out whether we can hear a node, as IPv6's neighbour unreachability
 // detection does. Unanswered solicitations settle that we cannot. Word of the
-// node from after they began then shows that it is not dead.
+// node from among them shows that it is not dead.
 type check struct {
 	state         checkState
 	since, next   time.Duration
 	solicitations int
+	alive         bool
 }
 
 type checkState byte
@@ -47,7 +51,7 @@ func (m *Mesh) Heard(now time.Duration, id uint32, r *Ref, loss float32) {
 	if n == nil {
 		return
 	}
-	n.heard, n.check.state = now, checkNone
+	m.heard, n.heard, n.check.state = now, now, checkNone
 	if !n.neighbour && m.degree < maxNeighbours {
 		m.setNeighbour(now, n, true)
 	}
@@ -65,10 +69,12 @@ func (m *Mesh) HeardOf(now time.Duration, id uint32, r *Ref) {
 
 func (m *Mesh) hearOf(now time.Duration, n *node) {
 	n.heardOf = now
-	switch {
-	case n.check.state == checkUnanswered:
-		m.conclude(now, n)
-	case n.check.state != checkNone, now-n.heard < m.cfg.FailAfter*3/7:
+	switch c := &n.check; {
+	case c.state == checkUnanswered, c.state == checkSoliciting && !c.alive && now > c.since+m.fresh()+m.solicitGap():
+		c.state, c.alive, c.solicitations = checkSoliciting, true, min(c.solicitations, solicitations-confirmations)
+		c.next = max(c.next, now+pace.Within(m.cfg.Rand, m.solicitGap()))
+		m.sweepBy(c.next)
+	case c.state != checkNone, now-n.heard < m.cfg.FailAfter*3/7:
 	case n.neighbour || !m.relaying: // otherwise the topology tells who is far away
 		m.startSoliciting(now, n)
 	}
@@ -85,21 +91,27 @@ func (m *Mesh) startSoliciting(now time.Duration, n *node) {
 
 // solicited counts a solicitation, ours or another's: the answer is for all to hear.
 func (m *Mesh) solicited(now time.Duration, n *node) {
-	n.check.solicitations++
-	n.check.next = now + pace.Around(m.cfg.Rand, m.solicitGap())
+	worth := m.solicitationWorth(now, n)
+	n.check.solicitations += worth
+	n.check.next = now + pace.Around(m.cfg.Rand, time.Duration(worth)*m.solicitGap())
 	m.sweepBy(n.check.next)
+}
+
+// solicitationWorth is how many one counts for. Where a mistake is unlikely or harmless, fewer will do.
+func (m *Mesh) solicitationWorth(now time.Duration, n *node) int {
+	switch {
+	case m.degree <= 3 || m.relaying || n.check.alive:
+		return 1
+	case now-m.heard > m.cfg.FailAfter/2: // a crowd does not fall silent by chance
+		return 6
+	}
+	return 3 // no relaying starts before word of the node, and the confirmations
 }
 
 // solicitationIsNear reports whether n's next solicitation is close enough to be made now.
 func (m *Mesh) solicitationIsNear(now time.Duration, n *node) bool {
-	return n.check.state == checkSoliciting && n.check.solicitations < solicitations && n.check.next-now <= m.solicitGap()*3/4
-}
-
-func (m *Mesh) conclude(now time.Duration, n *node) {
-	if n.heardOf > n.check.since+m.fresh()+m.solicitGap() {
-		n.check.state = checkOutOfReach
-		m.invalidate(now)
-	}
+	return n.check.state == checkSoliciting && n.check.solicitations < solicitations &&
+		n.check.next-now <= time.Duration(m.solicitationWorth(now, n))*m.solicitGap()*3/4
 }
 
 func (m *Mesh) setNeighbour(now time.Duration, n *node, is bool) {
@@ -166,7 +178,10 @@ func (m *Mesh) review(now time.Duration, n *node) {
 			if n.neighbour {
 				m.setNeighbour(now, n, false)
 			}
-			m.conclude(now, n)
+			if c.alive {
+				c.state = checkOutOfReach
+				m.invalidate(now)
+			}
 		}
 	case c.state == checkUnanswered && now-c.next > 2*m.cfg.FailAfter:
 		c.state = checkNone
@@ -197,5 +212,12 @@ func (m *Mesh) needsRelay() bool {
 		}
 	}
 	// If every link is weak the fault is ours, and no relay would do better.
-	return weak > 0 && weak < m.degree || m.relaying && len(m.topology.graph.ids) > m.degree+1
+	return weak > 0 && weak < m.degree || m.relaying && slices.ContainsFunc(m.topology.graph.ids, m.far)
+}
+
+// far reports whether a node of the topology is beyond our hearing. One that has walked
+// away stays in the reports for a while, but there has been no word of it since we heard it.
+func (m *Mesh) far(id uint32) bool {
+	n := m.byID[id]
+	return id != m.cfg.Self && (n == nil || !n.neighbour && n.heardOf > n.heard+2*m.fresh())
 }

@@ -24,12 +24,12 @@ type topology struct {
 	buildAt, built       time.Duration
 	publishAt, published time.Duration
 
-	passAt    time.Duration // when to send the pending reports
-	passLimit pace.Limit
-	index     backoff
-	indexFrom int // how far a long index has got
-	refresh   backoff
-	refreshed int // where in the topology the next refresh starts
+	passAt     time.Duration // when to send the pending reports
+	spentUntil time.Duration // what we have sent uses up our share until then
+	index      backoff
+	indexFrom  int // how far a long index has got
+	refresh    backoff
+	refreshed  int // where in the topology the next refresh starts
 }
 
 // held is one node's report in our keeping.
@@ -43,7 +43,7 @@ type held struct {
 func newTopology(unit time.Duration) topology {
 	return topology{
 		buildAt: pace.Never, built: pace.LongAgo, publishAt: pace.Never, published: pace.LongAgo, passAt: pace.Never,
-		passLimit: pace.Limit{Burst: 8}, index: newBackoff(unit / 28), refresh: newBackoff(unit / 7),
+		index: newBackoff(unit / 28), refresh: newBackoff(unit / 7),
 	}
 }
 

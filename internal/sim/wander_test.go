@@ -1,0 +1,156 @@
+package sim
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// Members come and go, and the rest keep talking. Run with -v for the figures.
+
+// wander cuts members off and reconnects them, each state lasting 2 to 10 s. The
+// function that it returns brings them all back, and says how long the witness's view took to follow.
+func wander(w *World, witness *Member, members ...*Member) (stop func() (removal, admission []time.Duration)) {
+	var removal, admission []time.Duration
+	stopped, since := false, map[*Member]time.Duration{}
+	witness.OnView = func(v View) {
+		for _, m := range members {
+			switch away := m.Host.InLoss == 1; {
+			case away && slices.Contains(v.Left, m):
+				removal = append(removal, w.Now()-since[m])
+			case !away && slices.Contains(v.Joined, m):
+				admission = append(admission, w.Now()-since[m])
+			}
+		}
+	}
+	for _, m := range members {
+		var turn func()
+		turn = func() {
+			if !stopped {
+				m.Host.InLoss, m.Host.OutLoss, since[m] = 1-m.Host.InLoss, 1-m.Host.OutLoss, w.Now()
+				w.Logf("%s is away: %v", m.Name, m.Host.InLoss == 1)
+				w.After(2*time.Second+w.Upto(8*time.Second), turn)
+			}
+		}
+		w.After(2*time.Second+w.Upto(8*time.Second), turn)
+	}
+	return func() ([]time.Duration, []time.Duration) {
+		stopped, witness.OnView = true, nil
+		w.Heal()
+		slices.Sort(removal)
+		slices.Sort(admission)
+		return removal, admission
+	}
+}
+
+func percentile(sorted []time.Duration, p int) time.Duration {
+	if len(sorted) == 0 {
+		return time.Hour
+	}
+	return sorted[(len(sorted)-1)*p/100].Round(ms)
+}
+
+func TestSteadyMembersTalkAmongWanderers(t *testing.T) {
+	const length = 120
+	for _, rate := range []int{6_000_000, 1_000_000} {
+		t.Run(fmt.Sprint(rate), func(t *testing.T) {
+			scenario(t, 3, Config{}, func(t *testing.T, w *World) {
+				w.Net.Rate, w.Net.Loss = rate, 0.1
+				members := form(t, w, 24)
+				w.Rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
+				steady := members[:18]
+				w.Check.KeepTogether(Names(steady)...)
+				kinds, sec, was := map[string]int{}, map[string]int{}, 0
+				w.Net.Watch = func(d *Datagram) { //DEBUG
+					s := ""
+					for k := range wire.Kinds {
+						if d.Has(k) && k != wire.KindSession && k != wire.KindChunk {
+							s += k.String() + "+"
+						}
+					}
+					s = strings.TrimPrefix(strings.Replace(s, "ack+hello", "KA", 1), "data+") + map[bool]string{true: "D"}[s == "data+"]
+					if s == "" && d.Data[0]&1 == 1 {
+						b := d.Data[13:]
+						if d.Data[12] >= 128 {
+							b = b[1:]
+						}
+						if b[0] == 0x10 && len(b) > 2+int(b[1]) {
+							b = b[2+b[1]:]
+						}
+						s = fmt.Sprintf("L%x", b[0])
+					}
+					if d.From.Host.InLoss == 1 {
+						s = "away:" + s
+					}
+					if d.Data[0]>>4&3 == 1 {
+						s = fmt.Sprintf("hop%d%x", d.Path.Segment, d.Data[13]*(d.Data[0]&1))
+					}
+					kinds[s]++
+					sec[s]++
+				}
+				var tick func()
+				tick = func() {
+					w.Logf("SEC %d B, queue %v %v", w.Net.Bytes-was, max(0, w.Net.busyUntil-w.Now()), sec)
+					was = w.Net.Bytes
+					clear(sec)
+					if w.Now() < 30*time.Second {
+						w.After(250*ms, tick)
+					}
+				}
+				tick()
+				{
+				}
+				w.Net.Frames = 0
+				views := len(steady[0].Views)
+				silence, gather := latencies(w, 4500*ms, steady...), wander(w, steady[0], members[18:]...)
+				w.Run(length * time.Second)
+				frames := w.Net.Frames / length
+				removal, admission := gather()
+				start := w.Now()
+				w.Until(time.Minute, func() bool {
+					return !slices.ContainsFunc(members, func(m *Member) bool { return m.View().ID != steady[0].View().ID })
+				})
+				united := w.Now() - start
+				all, _ := silence()
+				t.Logf("p90 %v, p99 %v, worst %v; %d frames/s; %d views, one after %v; removal %v, worst %v; admission %v, worst %v",
+					percentile(all, 90), percentile(all, 99), percentile(all, 100), frames, len(steady[0].Views)-views, united.Round(ms),
+					percentile(removal, 50), percentile(removal, 100), percentile(admission, 50), percentile(admission, 100))
+				for k, n := range kinds {
+					if kinds[k] = n / length; n < length {
+						delete(kinds, k)
+					}
+				}
+				t.Log(kinds)
+				if percentile(all, 99) > 500*ms || frames > 120 || united > 5*time.Second ||
+					percentile(removal, 50) > 7*time.Second || percentile(admission, 50) > 3*time.Second {
+					t.Error("a target is missed")
+				}
+			})
+		})
+	}
+}
+
+func TestTwoAreKilledInARow(t *testing.T) {
+	scenario(t, 12, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 12)
+		first, second := members[w.Seed], members[(w.Seed*5+1)%12]
+		rest := slices.DeleteFunc(members, func(m *Member) bool { return m == first || m == second })
+		w.Check.KeepTogether(Names(rest)...)
+		w.Run(w.Upto(time.Second))
+		w.Net.Frames = 0
+		stop := latencies(w, time.Second, rest...)
+		w.After(time.Second, first.Crash)
+		w.After(3*time.Second, second.Crash)
+		w.Run(10 * time.Second)
+		frames := w.Net.Frames
+		all, _ := stop()
+		t.Logf("a line waits up to %v; %d frames", percentile(all, 100), frames)
+		if percentile(all, 100) > 300*ms || frames > 500 || len(rest[0].View().Members) != 10 {
+			t.Error("a target is missed")
+		}
+	})
+}

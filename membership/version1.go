@@ -1,0 +1,70 @@
+package membership
+
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// A member of version 1 knows no abort, so in a view with one a promise binds until
+// the view ends. This file has the rules that only such a view needs: they make
+// it less likely that a round stalls, and keep the healthy together when it does.
+
+const maxFutile = 5
+
+func (m *Membership) version1() bool { return m.view.Version == wire.Version1 }
+
+// leadVersion1 replaces a round that is stuck, since it cannot be taken back.
+func (m *Membership) leadVersion1(now time.Duration) {
+	r, f := &m.round, &m.flush
+	returned := m.everyone.Minus(f.keep).Minus(m.detector.convicted) // others may object to dropping them
+	switch {
+	case r.concluded && m.due(now, m.promises.find(r.ballot).expires):
+		m.cfg.Marks.Hit(mark.RoundAbandoned)
+		m.proposeAgain(now)
+	case !r.concluded && !returned.Empty() && m.due(now, f.askedAt+m.cfg.FailAfter/4):
+		m.proposeAgain(now)
+	}
+}
+
+// objects reports whether a proposal would drop, for coming late, a member that
+// has come with us. One faulty member can make a whole view late, and then members
+// of version 1 from other views vote against the healthy in good faith. Nobody else
+// is dropped this early in a view without a BYE, unless we suspect it too.
+func (m *Membership) objects(now time.Duration, p wire.Propose) bool {
+	if !m.version1() {
+		return false
+	}
+	if now < m.installed.at+m.cfg.FailAfter {
+		m.earlyBallot = max(m.earlyBallot, p.Ballot)
+	}
+	companions := m.view.Together.Minus(m.detector.suspects).Minus(p.Keep)
+	return p.Ballot <= m.earlyBallot && m.view.Together != m.everyone && !companions.Empty()
+}
+
+// forwardReports gives a leader that has waited long the reports that reached
+// us. Then we and the leader agree on who is holding things up.
+func (m *Membership) forwardReports(now time.Duration, missing wire.Set) {
+	f := &m.flush
+	if !m.version1() || now < f.askedAt+m.cfg.FailAfter/4 || m.cfg.Rand.IntN(f.keep.Len()) > 4 {
+		return
+	}
+	for i := range missing.And(f.reported).Minus(wire.Only(m.view.Self)).All() {
+		m.cfg.Marks.Hit(mark.ReportForwarded)
+		f.reports[i].Put(m.cfg.Out)
+	}
+}
+
+// restAfterFutileViews follows a merge that has come to nothing, most likely on an overloaded channel.
+// Each try makes unfinished messages start again, so without a rest it would stay overloaded.
+func (m *Membership) restAfterFutileViews(now time.Duration, v *wire.View) {
+	switch {
+	case v.Together.Len() < len(v.Members):
+		m.futile = 0
+	case v.Version == wire.Version1 && len(v.Departed) == 0 && len(v.Members) > 1:
+		if m.futile = min(m.futile+1, maxFutile); m.futile > 1 {
+			m.flapping.holdDownUntil = now + m.cfg.FailAfter<<m.futile/4
+		}
+	}
+}
