@@ -73,10 +73,10 @@ func (p *peer) sample(now time.Duration, serial uint32, every time.Duration) {
 }
 
 func (m *Membership) onAck(now time.Duration, h wire.Header, f wire.Ack) {
-	if !m.everyone.Has(f.Origin) || f.Origin == h.Sender {
+	if f.Origin >= m.view.Origins() || m.view.Sender(f.Origin) == h.Sender {
 		return
 	}
-	for _, s := range m.detector.peers[f.Origin].samples {
+	for _, s := range m.detector.peers[m.view.Sender(f.Origin)].samples {
 		if !wire.Later(s.serial, f.Seen) {
 			m.prove(h.Sender, s.at)
 		}

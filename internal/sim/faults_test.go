@@ -7,8 +7,11 @@ import (
 )
 
 var (
-	plainFaults = []func(*plan){crash, restart, leave, pause, stall, split, cutOneWay, deafen, mute, flap, blackHole, loseKind}
+	plainFaults = []func(*plan){crash, restart, leave, pause, stall, split, cutOneWay, deafen, mute, flap, blackHole, loseKind, crashLoop, roam}
 	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake, withhold, interrupt}, plainFaults...)
+
+	// These take a member away altogether, so several members may suffer them at no cost to the rest.
+	absences = []func(*plan){roam, roam, roam, crashLoop, restart, leave, pause}
 
 	viewChangeKinds = []wire.Kind{
 		wire.KindFA, wire.KindPropose, wire.KindReport, wire.KindInstall, wire.KindBye,
@@ -21,6 +24,8 @@ func (p *plan) victim() *Member {
 	switch {
 	case p.culprit != nil:
 		return p.culprit.Host.member
+	case p.wanderers != nil:
+		return pick(p.World, p.wanderers...).Host.member
 	case len(p.Members) == 0:
 		p.start(p.hosts[0])
 	}

@@ -57,7 +57,7 @@ func (w *World) Start(host string) *Member {
 		m.Name = fmt.Sprintf("%s.%d", host, h.starts)
 	}
 	cfg := stack.Config{
-		Room: "sim", Name: host, Key: w.Key, FailAfter: cmp.Or(h.FailAfter, w.FailAfter), StallAfter: w.StallAfter,
+		Room: "sim", Name: host, Key: w.Key, FailAfter: cmp.Or(h.FailAfter, w.FailAfter), StallAfter: cmp.Or(h.StallAfter, w.StallAfter),
 		Budget: w.Budget, WireID: h.WireID, Version: h.Version, Logger: m.logger(),
 	}
 	if w.LongNames {

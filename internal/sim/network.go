@@ -57,15 +57,15 @@ func (d *Datagram) Has(kind wire.Kind) bool { return d.kinds&(1<<kind) != 0 }
 
 // A Host is a place in the network. A member that restarts keeps its host.
 type Host struct {
-	Name        string
-	Addr        netip.AddrPort
-	Peers       []netip.AddrPort // for members that start from now on
-	InLoss      float64          // on top of the network's
-	OutLoss     float64
-	NoMulticast bool          // in or out; unicast still works
-	WireID      uint32        // the first that a member here tries
-	FailAfter   time.Duration // if not the world's
-	Version     wire.Version  // if not the latest
+	Name                  string
+	Addr                  netip.AddrPort
+	Peers                 []netip.AddrPort // for members that start from now on
+	InLoss                float64          // on top of the network's
+	OutLoss               float64
+	NoMulticast           bool          // in or out; unicast still works
+	WireID                uint32        // the first that a member here tries
+	FailAfter, StallAfter time.Duration // if not the world's
+	Version               wire.Version  // if not the latest
 
 	index   int
 	member  *Member

@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"runtime/debug"
@@ -23,8 +24,12 @@ type plan struct {
 	stormUntil time.Duration // for a fault that needs longer
 	calm       bool
 	replies    int
-	hops       int     // how far apart members may be
-	culprit    *Member // if set, the only member that faults strike
+	hops       int       // how far apart members may be
+	culprit    *Member   // if set, the only member that faults strike
+	wanderers  []*Member // if set, the only ones that they strike
+	steady     []*Member // those whose lines are timed
+	late       error     // the first line that took too long
+	mixed      bool      // some speak version 1
 	samples    []*sample
 }
 
@@ -52,8 +57,8 @@ func runSeed(seed uint64, trace io.Writer) (marks mark.Counts, err error) {
 	for _, h := range p.hosts {
 		w.After(w.Upto(pick(w, 0, 100*ms, 2*time.Second)), func() { p.start(h) })
 	}
-	if w.chance(0.3) {
-		if err := p.singleOutCulprit(); err != nil {
+	if w.chance(0.45) {
+		if err := p.singleOutFaulty(); err != nil {
 			return marks, err
 		}
 	}
@@ -73,10 +78,10 @@ func runSeed(seed uint64, trace io.Writer) (marks mark.Counts, err error) {
 		for _, m := range w.Running() {
 			m.Send(50, Options{Total: w.chance(p.total)})
 		}
-		err = w.Finish(calmBudget * w.FailAfter)
+		err = w.Finish(calmBudget * p.longestFailAfter())
 	}
 	if err == nil {
-		err = p.checkReceipts()
+		err = cmp.Or(p.late, p.checkReceipts())
 	}
 	return w.Marks(), err
 }
@@ -95,7 +100,7 @@ func newPlan(w *World) *plan {
 			p.hosts[i].WireID = 7
 		}
 	}
-	w.Budget, w.StallAfter = pick(w, 8, 32, 200, w.Budget), pick(w, 2*time.Second, w.StallAfter)
+	w.Budget, w.StallAfter = pick(w, 8, 32, 200, w.Budget, w.Budget, w.Budget), pick(w, 2*time.Second, w.StallAfter)
 	if w.chance(0.1) {
 		w.Key = make([]byte, 32)
 	}
@@ -111,6 +116,7 @@ func newPlan(w *World) *plan {
 			}
 		}
 	}
+	p.drawSettings()
 	if w.chance(0.12) {
 		p.arrange()
 	}
@@ -170,6 +176,7 @@ func (p *plan) start(h *Host) *Member {
 	m := p.Start(h.Name)
 	m.OnMessage = func(msg Message) {
 		p.sampleDelivery(m, msg)
+		p.timeLine(m, msg)
 		// Replies make long causal chains.
 		if !p.calm && msg.From != m && p.replies < maxReplies && p.chance(0.3/float64(len(p.hosts))) {
 			p.replies++
@@ -179,9 +186,9 @@ func (p *plan) start(h *Host) *Member {
 	return m
 }
 
-// singleOutCulprit turns the run into a test of Stability: one member suffers
-// every fault, and the rest must stay together.
-func (p *plan) singleOutCulprit() error {
+// singleOutFaulty turns the run into a test of Stability and Progress. Either one member
+// suffers every fault, or a minority comes and goes. The rest must stay together, and keep talking.
+func (p *plan) singleOutFaulty() error {
 	if p.hops > 1 {
 		return nil
 	}
@@ -191,9 +198,17 @@ func (p *plan) singleOutCulprit() error {
 		return err
 	}
 	members := p.Running()[0].View().Members
-	p.culprit = pick(p.World, members[0], pick(p.World, members...)) // often the leader
-	p.Logf("only %s will be faulty", p.culprit.Name)
-	p.Check.KeepTogether(Names(slices.DeleteFunc(p.Running(), func(m *Member) bool { return m == p.culprit }))...)
+	faulty := []*Member{pick(p.World, members[0], pick(p.World, members...))} // often the leader
+	if n := len(members); n >= 5 && !p.mixed && p.chance(0.5) {
+		faulty = members[n-(n-1)/2:]
+		p.wanderers, p.faults = faulty, absences
+	} else {
+		p.culprit = faulty[0]
+	}
+	p.Logf("only %v will be faulty", Names(faulty))
+	steady := slices.DeleteFunc(p.Running(), func(m *Member) bool { return slices.Contains(faulty, m) })
+	p.Check.KeepTogether(Names(steady)...)
+	p.watchProgress(steady)
 	return nil
 }
 
@@ -215,7 +230,7 @@ func (p *plan) talk() {
 // converge gives the members the calm budget to end in one view. What they have
 // queued may take longer through a tiny window, but only while it keeps moving.
 func (p *plan) converge() error {
-	budget := calmBudget * p.FailAfter
+	budget := calmBudget * p.longestFailAfter()
 	if p.hops > 2 && p.Net.Rate > 0 {
 		budget *= overloadFactor
 	}
