@@ -60,8 +60,8 @@ func (m *Membership) renounce(now time.Duration, p *promise) {
 }
 
 func (m *Membership) awaitRenounced(now time.Duration, p *promise) {
-	p.expires = now + p.interval + m.jitter(time.Millisecond)
-	p.interval = min(p.interval*5/4, m.cfg.FailAfter/8)
+	interval := max(m.retryInterval(), min((now-p.madeAt)/4, m.cfg.FailAfter/8))
+	p.expires = now + interval + m.jitter(time.Millisecond)
 	m.wake(p.expires)
 }
 

@@ -17,8 +17,8 @@ type promise struct {
 	renounced wire.Set // who is known to have given it up
 	concluded bool     // by us, as its leader
 
+	madeAt time.Duration
 	expires  time.Duration // we give it up, or say again that we have
-	interval time.Duration
 }
 
 // promises keep the member frozen. While one is open, what it has accepted stays
@@ -74,7 +74,7 @@ func (m *Membership) promise(now time.Duration, b wire.Ballot, keep wire.Set) {
 	if b.Leader() == self {
 		patience = m.leaderPatience()
 	}
-	ps.open = append(ps.open, promise{ballot: b, keep: keep, expires: now + patience, interval: m.retryInterval()})
+	ps.open = append(ps.open, promise{ballot: b, keep: keep, madeAt: now, expires: now + patience})
 	f.reports[self] = f.own
 	if keep.Len() > 1 {
 		f.report.Start(now+m.jitter(20*time.Microsecond), 4*m.retryInterval(), m.cfg.FailAfter/6)

@@ -165,6 +165,7 @@ func (s *search) run() error {
 	s.seen, s.endings = map[[3]int32]struct{}{}, map[string]bool{}
 	for stack := []state{{s.intern(0, nil), s.intern(1, nil), s.intern(2, nil)}}; len(stack) > 0; {
 		at := stack[len(stack)-1]
+if len(s.seen) > 300000 || len(s.known) > 20000 { for _, l := range at { fmt.Println(len(l.history), len(l.sent)) }; return fmt.Errorf("BIG %d %d %s", len(s.seen), len(s.known), describeState(at)) } //DEBUG
 		stack = stack[:len(stack)-1]
 		for i := range at {
 			for _, l := range s.successors(at, i) {

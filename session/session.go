@@ -124,11 +124,16 @@ func (s *Session) Inherit(old *Session) {
 }
 
 // initialCredit is what every member may send before it has heard from a reader.
+// It is the whole share, since that reader may have fallen silent just as the view began.
 func (s *Session) initialCredit(reader int) uint64 {
 	if s.view.Full.Has(reader) {
 		return 0
 	}
-	return uint64(max(min(s.cfg.Budget/len(s.view.Members), 64), 1))
+	credit := min(s.cfg.Budget/s.view.Origins(), wire.MaxWindow)
+	if s.view.Version == wire.Version1 {
+		credit = min(credit, 64)
+	}
+	return uint64(max(credit, 1))
 }
 
 // Window is how many unstable packets a stream may have. Those who send share the budget.

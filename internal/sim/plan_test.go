@@ -62,6 +62,9 @@ func runSeed(seed uint64, trace io.Writer) (marks mark.Counts, err error) {
 			return marks, err
 		}
 	}
+	if w.Net.UnicastRate != 0 {
+		p.keepBusy()
+	}
 	stormy := w.Upto(5*w.FailAfter) + 2*time.Second
 	for range 1 + w.Rand.IntN(8) {
 		w.After(w.Upto(stormy), func() { pick(w, p.faults...)(p) })
@@ -153,7 +156,7 @@ func (p *plan) arrange() {
 	}
 }
 
-// useTwoRates makes the channel Wi-Fi's, and busy enough for the links to measure it.
+// useTwoRates makes the channel Wi-Fi's.
 func (p *plan) useTwoRates() {
 	p.Net.Rate, p.Net.UnicastRate = pick(p.World, 2_000_000, 6_000_000), pick(p.World, 30_000_000, 100_000_000)
 	if p.hops > 1 {
@@ -161,6 +164,10 @@ func (p *plan) useTwoRates() {
 	}
 	p.Net.Jitter = min(p.Net.Jitter, ms)
 	p.faults = append(p.faults, blockUnicast, changeUnicastRate)
+}
+
+// keepBusy gives the links traffic to measure the channel by.
+func (p *plan) keepBusy() {
 	sender := pick(p.World, p.hosts...)
 	var stream func()
 	stream = func() {

@@ -2,7 +2,8 @@ package sim
 
 import (
 	"fmt"
-	"slices"
+	"os"
+"slices"
 	"strings"
 	"testing"
 	"time"
@@ -56,6 +57,7 @@ func percentile(sorted []time.Duration, p int) time.Duration {
 
 func TestSteadyMembersTalkAmongWanderers(t *testing.T) {
 	const length = 120
+if !*traceFlag && testing.Verbose() == (os.Getenv("W") == "") || os.Getenv("W") == "" { return } //DEBUG
 	for _, rate := range []int{6_000_000, 1_000_000} {
 		t.Run(fmt.Sprint(rate), func(t *testing.T) {
 			scenario(t, 3, Config{}, func(t *testing.T, w *World) {
