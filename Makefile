@@ -17,7 +17,7 @@ build:
 # Most tests wait more than they compute, so more of them run at once than there are cores.
 TEST      := $(GO) run ./internal/testbed/testreport $(GO) test -json -timeout 15m -parallel 4
 COMPAT    := ./integration/compat
-SIMULATOR := ./internal/sim
+SIMULATOR := ./internal/sim ./membership
 all-but    = $$($(GO) list ./... | grep -vxF "$$($(GO) list $(1))")
 
 # Without cgo, the tests and the commands that they build share one compilation.

@@ -66,6 +66,7 @@ func (m *Membership) answer(now time.Duration, b wire.Ballot, keep wire.Set) {
 		f.tries, f.slowest = 0, 0
 	}
 	f.own.Ballot, f.own.Aborted, f.keep, f.askedAt = b, false, keep, now
+	clear(f.reports)
 	f.reported, f.vouched = wire.Only(m.view.Self), wire.Set{}
 	m.postponePoll(now)
 	m.wake(now)

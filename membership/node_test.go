@@ -91,6 +91,14 @@ func (n *node) accept() {
 func (n *node) tick() {
 	n.m.Tick(n.now)
 	n.out.Flush()
+	// Forget what cannot matter here, so that the search sees equal states as equal.
+	d := &n.m.detector
+	d.shown = n.m.everyone
+	for i, v := range d.votes {
+		if v.suspects.Empty() || v.expires <= n.now {
+			d.votes[i] = vote{}
+		}
+	}
 	n.parted = wire.Set{}
 	for i := range n.m.everyone.Minus(n.m.promises.keptSince(0)).All() {
 		n.parted.Add(int(n.m.view.Members[i].Incarnation - 1))
@@ -180,8 +188,8 @@ func encode(b []byte, v reflect.Value) []byte {
 		return encode(append(b, 1), v.Elem())
 	case reflect.Struct:
 		if v.Type() != reflect.TypeFor[Config]() && v.Type() != reflect.TypeFor[Stats]() {
-			for _, field := range v.Fields() {
-				b = encode(b, field)
+			for i := range v.NumField() { //nolint:modernize // Fields builds a StructField for each, and is ten times slower
+				b = encode(b, v.Field(i))
 			}
 		}
 		return b

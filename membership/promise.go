@@ -17,8 +17,8 @@ type promise struct {
 	renounced wire.Set // who is known to have given it up
 	concluded bool     // by us, as its leader
 
-	madeAt time.Duration
-	expires  time.Duration // we give it up, or say again that we have
+	madeAt  time.Duration
+	expires time.Duration // we give it up, or say again that we have
 }
 
 // promises keep the member frozen. While one is open, what it has accepted stays

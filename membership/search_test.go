@@ -5,11 +5,13 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
@@ -25,6 +27,8 @@ type bounds struct {
 }
 
 func TestEveryInterleaving(t *testing.T) {
+	tier.Long(t)
+	defer debug.SetGCPercent(debug.SetGCPercent(400))
 	a, b, c := wire.Only(0), wire.Only(1), wire.Only(2)
 	ab, abc := a.Or(b), wire.Everyone(3)
 	for _, s := range []struct {
@@ -69,10 +73,10 @@ type local struct {
 	member           int
 	history          []input
 	sent             []string
+	sentID           int32 // equal for equal frames
 	steps            []step
 	timeouts, pauses int
 	next             map[input]*local
-	moves            map[*local][]*local // where the frames of another member's state lead
 }
 
 type state [3]*local
@@ -83,6 +87,8 @@ type search struct {
 	leaves     bool
 	known      map[[32]byte]*local
 	seen       map[[3]int32]struct{}
+	sentIDs    map[string]int32
+	moves      map[position][]*local
 	endings    map[string]bool
 	recoveries int
 }
@@ -109,12 +115,20 @@ func (s *search) replay(member int, history []input) *node {
 
 func (s *search) intern(member int, history []input) *local {
 	n := s.replay(member, history)
-	key := sha256.Sum256([]byte(n.fingerprint()))
+	fingerprint := n.fingerprint()
+	if len(n.steps) >= s.bounds.views { // it takes no further step, so only what it has done matters
+		fingerprint = fmt.Sprint(member, n.now, n.holds, n.steps, n.sent)
+	}
+	key := sha256.Sum256([]byte(fingerprint))
 	if s.known[key] == nil {
+		sent := strings.Join(n.sent, "")
+		if s.sentIDs[sent] == 0 {
+			s.sentIDs[sent] = int32(len(s.sentIDs) + 1)
+		}
 		s.known[key] = &local{
 			id: int32(len(s.known)), member: member, history: history, sent: n.sent, steps: n.steps,
 			timeouts: int(n.now / failAfter), pauses: int(n.now % failAfter / pause),
-			next: map[input]*local{}, moves: map[*local][]*local{},
+			sentID: s.sentIDs[sent], next: map[input]*local{},
 		}
 	}
 	return s.known[key]
@@ -129,43 +143,67 @@ func (s *search) after(l *local, in input) *local {
 	return l.next[in]
 }
 
-// successors returns the states that one member can go to.
-func (s *search) successors(at state, i int) (next []*local) {
-	l := at[i]
+// A position is all that a member's next steps depend on.
+type position struct {
+	local             int32
+	sent              [2]int32 // by the other two
+	mayPause, mayWait bool
+}
+
+// successors returns the states that one member can reach by a step that the others could
+// notice. Frames stay available for ever, so the steps that send nothing new can all wait
+// until just before such a one, and their interleavings need not be told apart.
+func (s *search) successors(at state, i int) []*local {
+	l, x, y := at[i], at[(i+1)%3], at[(i+2)%3]
 	if len(l.steps) >= s.bounds.views || s.leaves && i == 2 {
 		return nil
 	}
-	next = append(next, s.after(l, input{}))
-	for _, from := range at {
-		moves, ok := l.moves[from]
-		if !ok && from != l {
-			for _, message := range from.sent {
-				if to := s.after(l, input{message: message}); to != l {
-					moves = append(moves, to)
-				}
-			}
-			l.moves[from] = moves
-		}
-		next = append(next, moves...)
+	pos := position{
+		l.id, [2]int32{x.sentID, y.sentID},
+		l.pauses+x.pauses+y.pauses < s.pauses, l.timeouts+x.timeouts+y.timeouts < s.timeouts,
 	}
-	if at[0].pauses+at[1].pauses+at[2].pauses < s.pauses {
-		next = append(next, s.after(l, input{wait: pause}))
+	next, ok := s.moves[pos]
+	if ok {
+		return next
 	}
-	if at[0].timeouts+at[1].timeouts+at[2].timeouts < s.timeouts {
-		for silent := range uint64(8) {
-			if silent&(1<<i) == 0 {
-				next = append(next, s.after(l, input{wait: failAfter, silent: wire.Set{silent}}))
+	inputs := s.inputs(pos, i, slices.Concat(x.sent, y.sent))
+	reached := map[*local]bool{l: true}
+	for quiet := []*local{l}; len(quiet) > 0; quiet = quiet[1:] {
+		for _, in := range inputs {
+			switch to := s.after(quiet[0], in); {
+			case reached[to]:
+			case to.sentID == l.sentID && len(to.steps) == len(l.steps) && in.wait == 0:
+				reached[to], quiet = true, append(quiet, to)
+			default:
+				reached[to], next = true, append(next, to)
 			}
 		}
 	}
+	s.moves[pos] = next
 	return next
+}
+
+func (*search) inputs(pos position, member int, messages []string) []input {
+	inputs := []input{{}}
+	for _, message := range messages {
+		inputs = append(inputs, input{message: message})
+	}
+	if pos.mayPause {
+		inputs = append(inputs, input{wait: pause})
+	}
+	for silent := uint64(0); pos.mayWait && silent < 8; silent++ {
+		if silent&(1<<member) == 0 {
+			inputs = append(inputs, input{wait: failAfter, silent: wire.Set{silent}})
+		}
+	}
+	return inputs
 }
 
 func (s *search) run() error {
 	s.seen, s.endings = map[[3]int32]struct{}{}, map[string]bool{}
+	s.sentIDs, s.moves = map[string]int32{}, map[position][]*local{}
 	for stack := []state{{s.intern(0, nil), s.intern(1, nil), s.intern(2, nil)}}; len(stack) > 0; {
 		at := stack[len(stack)-1]
-if len(s.seen) > 300000 || len(s.known) > 20000 { for _, l := range at { fmt.Println(len(l.history), len(l.sent)) }; return fmt.Errorf("BIG %d %d %s", len(s.seen), len(s.known), describeState(at)) } //DEBUG
 		stack = stack[:len(stack)-1]
 		for i := range at {
 			for _, l := range s.successors(at, i) {

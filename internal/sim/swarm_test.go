@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 var (
@@ -23,7 +24,7 @@ var (
 	traceFlag = flag.Bool("show", false, "print the traces of scenarios")
 )
 
-const maxFailures = 30
+const maxFailures = 8
 
 // TestSwarm runs many seeds, each of which picks its own sizes, workload and faults.
 func TestSwarm(t *testing.T) {
@@ -32,6 +33,7 @@ func TestSwarm(t *testing.T) {
 		must(t, err)
 		return
 	}
+	tier.Long(t)
 	var (
 		next, failures atomic.Uint64
 		mu             sync.Mutex
