@@ -26,7 +26,7 @@ func TestCrowdOfSendersFillsTheChannel(t *testing.T) {
 			w.Run(8 * time.Second)
 			must(t, w.Check.Err())
 			share := float64(members[0].Delivered-before) * 8000 / 8 / 6e6
-			if t.Logf("%.0f%% of the channel is payload; round trip %v", 100*share, members[0].Stack.RoundTrip()); share < 0.6 {
+			if t.Logf("%.0f%% of the channel is payload; round trip %v", 100*share, members[0].Stack.Stats().Transport.RoundTrip); share < 0.6 {
 				t.Error("want 60%")
 			}
 		})
