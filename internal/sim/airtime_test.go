@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // On Wi-Fi, multicast goes at the lowest rate. Run with -v for the figures.
@@ -31,6 +33,7 @@ func unicastShare(w *World) func() float64 {
 }
 
 func TestUnicastWhereItIsCheaper(t *testing.T) {
+	tier.Long(t)
 	for name, c := range map[string]struct {
 		net  func(w *World)
 		want time.Duration
@@ -64,6 +67,7 @@ func TestUnicastWhereItIsCheaper(t *testing.T) {
 }
 
 func TestMulticastWhereItIsCheaper(t *testing.T) {
+	tier.Long(t)
 	for _, c := range []struct{ members, multicast, unicast int }{
 		{2, 6, 6}, {5, 1, 1}, {8, 6, 6}, {12, 6, 54}, {5, 100, 100},
 	} {
@@ -96,6 +100,7 @@ func TestQuietRoomMeasuresNothing(t *testing.T) {
 }
 
 func TestChoiceFollowsTheChannel(t *testing.T) {
+	tier.Long(t)
 	for name, change := range map[string]func(w *World, m *Member){
 		"unicast slows down":  func(w *World, _ *Member) { w.Net.UnicastRate = 2_000_000 },
 		"unicast collapses":   func(w *World, _ *Member) { w.Net.UnicastRate = 1_000_000 },

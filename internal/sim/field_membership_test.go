@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
@@ -143,6 +144,7 @@ func TestRollingRestartWithLateDuplicates(t *testing.T) {
 }
 
 func TestKillAtEveryStepOfAViewChange(t *testing.T) {
+	tier.Long(t)
 	for _, kind := range viewChangeKinds {
 		t.Run(kind.String(), func(t *testing.T) {
 			scenario(t, 12, Config{}, func(t *testing.T, w *World) {

@@ -77,6 +77,7 @@ func restartEvery(w *World, host string, period time.Duration) (stop func()) {
 }
 
 func TestLargeMessageOutlivesViews(t *testing.T) {
+	tier.Long(t)
 	for _, c := range []struct {
 		size, rate int
 		loss       float64

@@ -6,6 +6,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
@@ -40,6 +41,7 @@ func latencies(w *World, every time.Duration, members ...*Member) (stop func() (
 }
 
 func TestChatAirtime(t *testing.T) {
+	tier.Long(t)
 	for _, c := range []struct {
 		net    Network
 		p99    time.Duration
@@ -86,6 +88,7 @@ func TestIdleAirtime(t *testing.T) {
 }
 
 func TestBulkOnASharedChannel(t *testing.T) {
+	tier.Long(t)
 	for loss, want := range map[float64]float64{0: 0.8, 0.1: 0.6} {
 		t.Run(fmt.Sprint("loss=", loss), func(t *testing.T) {
 			scenario(t, 2, Config{}, func(t *testing.T, w *World) {

@@ -7,11 +7,13 @@ import (
 	"testing"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
 // The simulator itself refuses any datagram above link.MaxDatagram.
 func TestFullRoom(t *testing.T) {
+	tier.Long(t)
 	w := New(Config{})
 	for i := range wire.MaxMembers {
 		w.Start(fmt.Sprintf("somebody-%d@a-host-with-a-long-name", i))
@@ -42,6 +44,7 @@ func TestFullRoom(t *testing.T) {
 
 // Everybody calls at once, and no answer comes before all have heard many calls.
 func TestCrowdStartsOnASlowNetwork(t *testing.T) {
+	tier.Long(t)
 	for name, c := range map[string]struct {
 		members          int
 		delay, failAfter time.Duration

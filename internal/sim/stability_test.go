@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"testing"
 	"time"
+
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // Faults of one member, which must neither part the others nor wedge them.
@@ -92,6 +94,7 @@ func TestFetchingALongCutIsASignOfLife(t *testing.T) {
 }
 
 func TestSenderThatIgnoresCredit(t *testing.T) {
+	tier.Long(t)
 	w := New(Config{})
 	members := form(t, w, 2)
 	members[1].ReadEvery(time.Second)

@@ -3,11 +3,12 @@ package sim
 import (
 	"fmt"
 	"os"
-"slices"
+	"slices"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
@@ -56,8 +57,11 @@ func percentile(sorted []time.Duration, p int) time.Duration {
 }
 
 func TestSteadyMembersTalkAmongWanderers(t *testing.T) {
+	tier.Long(t)
 	const length = 120
-if !*traceFlag && testing.Verbose() == (os.Getenv("W") == "") || os.Getenv("W") == "" { return } //DEBUG
+	if !*traceFlag && testing.Verbose() == (os.Getenv("W") == "") || os.Getenv("W") == "" {
+		return
+	} //DEBUG
 	for _, rate := range []int{6_000_000, 1_000_000} {
 		t.Run(fmt.Sprint(rate), func(t *testing.T) {
 			scenario(t, 3, Config{}, func(t *testing.T, w *World) {
