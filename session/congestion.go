@@ -23,18 +23,19 @@ const (
 	yieldWindow   = 2                     // packets of bulk, while another member's ordinary messages wait
 	targetDelay   = 50 * time.Millisecond // of queueing
 	overload      = 4 * targetDelay
-	slowLink      = 2000 // packets a second
-	crawl         = 16   // packets a second, below which a block takes too long to fill
+	slowLink      = 2000    // packets a second
+	longAgo       = 1 << 30 // bytes
+	crawl         = 16      // packets a second, below which a block takes too long to fill
 )
 
 // A class of packets may fill the window to a level of its own.
 type class int
 
 const (
-	classBulk       class = iota // new or repaired
-	classOrdinary                // new
-	classBesideBulk              // new and ordinary, while bulk is in flight
-	classRepair                  // of ordinary packets
+	classOrdinary class = iota // new
+	classBulk                  // new
+	classRepair
+	classBulkRepair
 )
 
 type congestion struct {
@@ -60,6 +61,7 @@ type congestion struct {
 
 	pacer      pacer
 	yieldUntil time.Duration
+	sinceBulk  int // bytes of new ordinary packets
 
 	roundBytes, roundPackets, probeBytes int // since the last round, and the last probe or round
 }
@@ -77,7 +79,7 @@ func share(senders int) int { return min(max(64/senders, 2), initialWindow) }
 
 func newCongestion(packet, members int) congestion {
 	initial := min(initialWindow, max(384/members/members, 1)) * (packet - wire.ParityOverhead)
-	return congestion{packet: packet, initial: initial, window: initial, ceiling: initialWindow * packet}
+	return congestion{packet: packet, initial: initial, window: initial, ceiling: initialWindow * packet, sinceBulk: longAgo}
 }
 
 // inherit takes over a window that the network has shaped.
@@ -120,18 +122,27 @@ func (c *congestion) beyond() int64 {
 }
 
 func (c *congestion) allows(cl class) bool {
-	beyond := c.beyond()
-	full := beyond >= 0 || c.now < c.paceAt()
+	beyond, early := c.beyond(), c.now < c.paceAt()
+	full := beyond >= 0 || early
 	c.limited, c.used = c.limited || full, c.used || full
+	extra := min(headroom*c.packet, c.window)
 	switch {
+	case cl == classOrdinary && c.sinceBulk < extra:
+		return beyond < int64(extra)
 	case cl == classBulk && c.now < c.yieldUntil:
-		return !full && c.total-c.leading < uint64(yieldWindow*c.packet)
-	case cl == classBesideBulk:
-		return beyond < int64(min(headroom*c.packet, c.window))
+		// Our own ordinary packets may be what is in flight, and must not starve it.
+		return !full && (c.total-c.leading < uint64(yieldWindow*c.packet) || c.sinceBulk >= c.size())
 	case cl == classRepair:
-		return beyond < int64(min(headroom*c.packet, c.window)+c.size()/2) && c.now >= c.paceAt()
+		return !early && beyond < int64(extra+c.size()/2)
 	}
 	return !full
+}
+
+// sequenced accounts for a new packet, beside record.
+func (c *congestion) sequenced(cl class, bytes int) {
+	if c.sinceBulk = min(c.sinceBulk+bytes, longAgo); cl == classBulk {
+		c.sinceBulk = 0
+	}
 }
 
 // paceAt is when the next packet may go, so that one window goes out in each cycle.
@@ -174,7 +185,7 @@ func (c *congestion) need(bytes, stabilityWindow int) need {
 	case c.roundPackets >= stabilityWindow/3 || min(uint64(c.roundBytes), c.total-c.passed) >= uint64(c.reach()/3):
 		c.roundBytes, c.roundPackets, c.probeBytes = 0, 0, 0
 		return needRound
-	case c.sampling() && min(uint64(c.probeBytes), c.total-c.leading) >= uint64(c.size()/3):
+	case c.sampling() && min(uint64(c.probeBytes), c.total-c.leading) >= uint64(min(max(c.size()/3, c.packet*3/4), c.size())):
 		c.probeBytes = 0
 		return needSample
 	}

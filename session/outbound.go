@@ -141,7 +141,7 @@ func (s *Session) MayRepair(now time.Duration, origin int) bool {
 	s.congestion.now = now
 	s.settle()
 	if origin >= len(s.readers) {
-		return s.congestion.allows(classBulk)
+		return s.congestion.allows(classBulkRepair)
 	}
 	return s.congestion.allows(classRepair)
 }

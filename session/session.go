@@ -96,8 +96,8 @@ func New(now time.Duration, cfg Config) *Session {
 	}
 	s.view = &s.cfg.View
 	s.origins = s.view.OriginsOf(s.others)
-	if s.Stream = s.addStream(self); s.view.HasBulk() {
-		s.Bulk = s.addStream(s.view.Bulk(self))
+	if s.Stream = s.addStream(self, classOrdinary); s.view.HasBulk() {
+		s.Bulk = s.addStream(s.view.Bulk(self), classBulk)
 	}
 	s.tail = tail{of: s.Stream, at: timer.Never}
 	for i := range n {

@@ -11,6 +11,7 @@ import (
 type Stream struct {
 	s        *Session
 	origin   int
+	class    class
 	position wire.Position
 	carried  uint64  // packets from the last view, which the windows do not count
 	limit    uint64  // on packets, by every member's credit
@@ -25,8 +26,8 @@ type grant struct {
 	limit  uint64
 }
 
-func (s *Session) addStream(origin int) *Stream {
-	st := &Stream{s: s, origin: origin, grants: make([]grant, len(s.readers))}
+func (s *Session) addStream(origin int, cl class) *Stream {
+	st := &Stream{s: s, origin: origin, class: cl, grants: make([]grant, len(s.readers))}
 	for i := range st.grants {
 		st.grants[i] = grant{credit: s.initialCredit(i), limit: s.initialCredit(i)}
 	}
@@ -46,8 +47,6 @@ func (s *Session) Own(origin int) *Stream {
 }
 
 func (st *Stream) unstable() bool { return st.position.Stable < st.position.Next }
-
-func (st *Stream) bulk() bool { return st == st.s.Bulk }
 
 // originOf is the origin of a member's stream of the same kind.
 func (st *Stream) originOf(member int) int { return st.origin - st.s.view.Self + member }
@@ -77,7 +76,7 @@ func (st *Stream) Acknowledged(now time.Duration, member int, n uint64) {
 	if n == st.position.Next && s.tail.of == st {
 		s.tail.overheard(now)
 	}
-	if sent, ok := s.congestion.lookupPacket(st.bulk(), n); ok {
+	if sent, ok := s.congestion.lookupPacket(st.class == classBulk, n); ok {
 		s.confirm(member, sent.total)
 	}
 }
@@ -90,7 +89,7 @@ func (st *Stream) MaySend(needCredit bool) bool {
 	if next-max(st.position.Stable, st.carried) >= uint64(s.Window()) || needCredit && next >= st.limit {
 		return false
 	}
-	allowed := s.congestion.allows(st.class())
+	allowed := s.congestion.allows(st.class)
 	st.heldBack = st.heldBack || !allowed
 	return allowed
 }
@@ -98,18 +97,7 @@ func (st *Stream) MaySend(needCredit bool) bool {
 // MayResend reports whether the congestion window allows a packet that is no more urgent than a new one.
 func (st *Stream) MayResend() bool {
 	st.s.settle()
-	return st.s.congestion.allows(st.class())
-}
-
-// class is how far into the congestion window the stream's new packets may reach.
-func (st *Stream) class() class {
-	switch bulk := st.s.Bulk; {
-	case st == bulk:
-		return classBulk
-	case bulk != nil && bulk.unstable():
-		return classBesideBulk
-	}
-	return classOrdinary
+	return st.s.congestion.allows(st.class)
 }
 
 // Sequenced accounts for a new packet that has been put in out.
@@ -118,6 +106,7 @@ func (st *Stream) Sequenced(now time.Duration, out *wire.Packer, bytes int) {
 	st.position.Next++
 	s.Data(s.view.Self, bytes)
 	s.tail.of = st
+	s.congestion.sequenced(st.class, bytes)
 	s.Sent(now, out, bytes)
 	if s.others.Empty() {
 		s.stale = true

@@ -183,6 +183,21 @@ func TestLinesPassTheirSendersBulk(t *testing.T) {
 	})
 }
 
+func TestOrdinaryMessagesNeverStarveBulk(t *testing.T) {
+	scenario(t, 2, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 3)
+		defer unchanged(t, members...)()
+		w.Net.Rate, w.Net.Loss = 1_000_000, 0.1
+		defer flood(w, 50_000, Options{}, members[:1+w.Seed]...)()
+		members[0].Send(10_000, Options{Bulk: true})
+		arrived := false
+		members[2].OnMessage = func(msg Message) { arrived = arrived || msg.N > check.Bulk }
+		if !w.Until(20*time.Second, func() bool { return arrived }) {
+			t.Error("it has not arrived")
+		}
+	})
+}
+
 // flood keeps members' outboxes full until the returned function is called.
 func flood(w *World, size int, opt Options, members ...*Member) (stop func()) {
 	stopped := false
