@@ -181,3 +181,31 @@ func TestASenderThatNeverReadsGetsErrBacklog(t *testing.T) {
 		r.settle(a, b, c)
 	})
 }
+
+func TestABusySenderReturnsAfterAStall(t *testing.T) {
+	inRoom(t, func(t *testing.T, r *room) {
+		a, b, s := r.trio()
+		s.pause()
+		var stopped atomic.Bool
+		r.running.Go(func() {
+			for !stopped.Load() && r.ctx.Err() == nil {
+				s.send(10_000, clique.Options{})
+			}
+		})
+		a.sendMany(600, 10_000)
+		for len(a.view().Members) != 2 && r.ctx.Err() == nil {
+			time.Sleep(100 * time.Millisecond)
+		}
+
+		// It reads steadily, but no faster than it sends, so its own messages never drain.
+		for reads := 0; len(a.view().Members) != 3; reads++ {
+			if _, err := s.read(r.ctx); err != nil || reads > 2000 {
+				t.Fatalf("it is still out after %d reads: %v", reads, err)
+			}
+			time.Sleep(10 * time.Millisecond)
+		}
+		stopped.Store(true)
+		s.resume()
+		r.settle(a, b, s)
+	})
+}

@@ -64,6 +64,27 @@ func ExampleGroup_SendWith_totalOrder() {
 	// Output: they agree on who was first: true
 }
 
+// A line passes the bulk message that was sent before it.
+func ExampleGroup_SendWith_bulk() {
+	ctx := context.Background()
+	a, b := twoMembers()
+	defer a.Close()
+	defer b.Close()
+
+	photo := make([]byte, 4<<20)
+	if _, err := a.SendWith(ctx, photo, clique.Options{Bulk: true}); err != nil {
+		panic(err)
+	}
+	if err := a.Send(ctx, []byte("a photo is on its way")); err != nil {
+		panic(err)
+	}
+	fmt.Printf("%s\n", nextMessage(b).Data)
+	fmt.Println(len(nextMessage(b).Data)>>20, "MiB")
+	// Output:
+	// a photo is on its way
+	// 4 MiB
+}
+
 // A direct message is delivered to one member. A stream tag says what a message is for.
 func ExampleGroup_SendWith_direct() {
 	const jobs, results = 1, 2

@@ -137,8 +137,11 @@ func (m *member) send(size int, opt clique.Options) clique.Receipt {
 			to = other.Name
 		}
 	}
-	m.accepted = m.room.checker.Send(m.name, check.Options{Total: opt.Total, To: to})
-	data := check.Payload(m.name, m.accepted, size)
+	n := m.room.checker.Send(m.name, check.Options{Total: opt.Total, To: to, Bulk: opt.Bulk && !opt.Total})
+	if n < check.Bulk {
+		m.accepted = n
+	}
+	data := check.Payload(m.name, n, size)
 	receipt, err := m.SendWith(m.room.ctx, data, opt)
 	for errors.Is(err, clique.ErrBacklog) && m.room.ctx.Err() == nil {
 		time.Sleep(time.Millisecond)

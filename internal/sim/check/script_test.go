@@ -15,7 +15,8 @@ import (
 //	ab view V abc ab   install V with members a, b, c, of which a, b are together
 //	a send             also "a send total" and "a send b", which is direct
 //	ab get a1 b2       deliver; "!" marks a damaged payload
-//	a end              also "a truncate"
+//	a bulk             send a bulk message; the first is A1
+//	a end also "a truncate"
 //
 // Every member starts in a view of its own.
 type script struct {
@@ -67,11 +68,15 @@ func (s *script) step(m, verb string, args []string) {
 		}
 		s.sends[m] = append(s.sends[m], opt)
 		s.add(m, func(c *Checker) { c.Send(m, opt) })
+	case "bulk":
+		s.add(m, func(c *Checker) { c.Send(m, Options{Bulk: true}) })
 	case "get":
 		for _, arg := range args {
 			n, _ := strconv.Atoi(strings.TrimSuffix(arg[1:], "!"))
 			msg := Message{From: arg[:1], N: uint64(n), View: s.views[m].ID, Corrupt: strings.HasSuffix(arg, "!")}
-			if sends := s.sends[msg.From]; n <= len(sends) {
+			if from := strings.ToLower(msg.From); from != msg.From {
+				msg.From, msg.N = from, Bulk+msg.N
+			} else if sends := s.sends[from]; n <= len(sends) {
 				msg.Total, msg.Direct = sends[n-1].Total, sends[n-1].To != ""
 			}
 			s.add(m, func(c *Checker) { c.Deliver(m, msg) })
