@@ -249,7 +249,7 @@ func TestCallsEndThroughSplits(t *testing.T) {
 			var members []member
 			for i := range 4 {
 				members = append(members, r.join(fmt.Sprint(i), func(ctx context.Context, from clique.Member, data []byte) ([]byte, error) {
-					if _, again := ran.LoadOrStore(fmt.Sprint(i, data), true); again {
+					if _, again := ran.LoadOrStore(fmt.Sprintf("%d/%s", i, data), true); again {
 						r.Errorf("seed %d: %s ran twice", seed, data)
 					}
 					return echo(time.Duration(i)*time.Second)(ctx, from, data)

@@ -54,7 +54,7 @@ type Config struct {
 // lost. The member resigns when lead returns, and may be elected again later; so
 // calls never overlap. With a nil lead, the member votes and never stands.
 //
-// Run returns once lead has, and says why it ended: ctx's cause, [ErrState],
+// Run returns once lead has, and says why it ended: ctx's error, [ErrState],
 // an error of [clique.Join], or an error of lead other than its context's.
 func Run(ctx context.Context, room string, cfg Config, lead func(ctx context.Context, token uint64) error) error {
 	id, err := cfg.identity(room, lead != nil)

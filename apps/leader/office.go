@@ -51,7 +51,10 @@ func (o *office) run(ctx context.Context, g *clique.Group) error {
 	stop()
 	<-o.stopped
 	o.hold(lease{})
-	return context.Cause(o.open)
+	if err := context.Cause(o.open); !errors.Is(err, context.Cause(ctx)) {
+		return err
+	}
+	return ctx.Err()
 }
 
 // hold takes the machine's lease whenever it changes.

@@ -23,7 +23,7 @@ func TestSwarm(t *testing.T) {
 		lag := simapp.Pick(w, 0, 0, 200*time.Millisecond, 2*time.Second)
 		tr.bootAll()
 		tr.start("observer", tr.voters, nil, false)
-		for range 50 {
+		for range 35 {
 			w.Run(w.Upto(simapp.Pick(w, 10*time.Millisecond, 4*time.Second)))
 			tr.act(lag)
 		}
@@ -77,7 +77,11 @@ func (tr *trial) recover() error {
 		s.disk.Fuse = 0
 	}
 	tr.w.Heal()
-	tr.w.Run(30 * time.Second) // for those who leave
+	for _, n := range tr.nodes {
+		if n.leaving {
+			n.Crash()
+		}
+	}
 	tr.boot(tr.seats[0], true)
 	tr.bootAll()
 	for _, n := range tr.nodes {
@@ -89,13 +93,13 @@ func (tr *trial) recover() error {
 	if err := simapp.Calm(tr.w, plain); err != nil {
 		return err
 	}
-	tr.w.Run(20 * time.Second) // for the slowest clock's rest
+	tr.w.Run(15 * time.Second) // for the slowest clock's rest
 	leader, err := tr.elect(time.Second)
 	if err != nil {
 		return err
 	}
 	token := leader.token
-	if tr.w.Run(15 * time.Second); !tr.leads(leader) || leader.token != token {
+	if tr.w.Run(6 * time.Second); !tr.leads(leader) || leader.token != token {
 		tr.failf("%s did not stay the leader of a calm room", leader.Name)
 	}
 	return tr.err

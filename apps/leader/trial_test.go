@@ -55,9 +55,10 @@ func (s *seat) up() bool { return s.node != nil && !s.Stopped() }
 // A node is a machine behind a clock of its own.
 type node struct {
 	*simapp.Node
-	m    *machine
-	born time.Duration
-	rate float64
+	m       *machine
+	born    time.Duration
+	rate    float64
+	leaving bool
 
 	token  uint64
 	until  time.Duration     // in the world's time
@@ -141,7 +142,7 @@ func (tr *trial) bootAll() {
 
 // leave stops a node as Run does.
 func (tr *trial) leave(n *node) {
-	n.m.stands = false
+	n.m.stands, n.leaving = false, true
 	n.finish()
 	tr.w.After(n.Lag+time.Microsecond, func() {
 		if !n.Stopped() {
