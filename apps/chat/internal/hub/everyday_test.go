@@ -16,6 +16,7 @@ import (
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
 	"github.com/clique-mesh/clique/cliquetest"
+	"github.com/clique-mesh/clique/internal/testbed/tier"
 )
 
 // account starts a chat that stores in dir.
@@ -40,6 +41,30 @@ func TestLongParagraphsArriveWholeAndInOrder(t *testing.T) {
 		ann.Type(lines...)
 		if bob.See("a4"); strings.Join(said(bob), "") != strings.Join(lines, "") {
 			t.Errorf("bob got %.20q", said(bob))
+		}
+	})
+}
+
+func TestALongHistoryComesWholeAndHoldsUpNobodyElse(t *testing.T) {
+	tier.Long(t)
+	synctest.Test(t, func(t *testing.T) {
+		net := cliquetest.NewNetwork()
+		dir := t.TempDir()
+		chattest.Stored(t, dir, 2500)
+		ann, bob := account(t, net, dir, "ann"), account(t, net, dir, "bob")
+		time.Sleep(10 * time.Second)
+		net.SetRate(500_000)
+		late := chattest.Start(t, net, "late", hub.Config{})
+		time.Sleep(2 * time.Second)
+		typed := time.Now()
+		ann.Type("ping")
+		bob.See("ping")
+		bob.Type("pong")
+		if ann.See("pong"); time.Since(typed) > 2*time.Second || !late.Read(0).Rooms[0].Fetching {
+			t.Errorf("two lines took %v, or the history has come already", time.Since(typed))
+		}
+		if late.See("pong"); len(said(late)) != 2502 || count(late, "gap") > 0 {
+			t.Errorf("the latecomer got %d lines, or is told of a gap", len(said(late)))
 		}
 	})
 }

@@ -61,7 +61,7 @@ func (u *User) Share(ctx context.Context, in, id, name string, size int64, conte
 
 func (s *seat) share(ctx context.Context, id, name string, size int64, r io.Reader) error {
 	if size < 0 || size > s.hub.MaxFile() {
-		return fmt.Errorf("not sent: the file has %s, and the most is %s", text.Count(int(size), "byte"), text.Size(s.hub.MaxFile()))
+		return fmt.Errorf("not sent: the file has %d bytes, and the most is %s", size, text.Size(s.hub.MaxFile()))
 	}
 	s.hub.mu.Unlock()
 	content, err := s.in.transfers.shelf.Add(r, size)

@@ -20,11 +20,12 @@ const (
 	leaveWait    = 5 * time.Second
 )
 
-// An outbox sends a room's packets in order, on a goroutine of its own.
+// An outbox sends a room's packets in order, and its bulk ones beside them.
 // post, postLine and close are called under the hub's lock.
 type outbox struct {
 	group    *clique.Group
 	queue    chan parcel
+	bulk     chan []byte
 	inFlight *semaphore.Weighted // a unit for each line, which keeps room for it in queue
 	ctx      context.Context
 	abort    context.CancelFunc
@@ -38,17 +39,24 @@ type parcel struct {
 }
 
 func newOutbox(g *clique.Group) *outbox {
-	o := &outbox{group: g, queue: make(chan parcel, maxInFlight+maxControl), inFlight: semaphore.NewWeighted(maxInFlight)}
+	o := &outbox{
+		group: g, queue: make(chan parcel, maxInFlight+maxControl), bulk: make(chan []byte, maxControl),
+		inFlight: semaphore.NewWeighted(maxInFlight),
+	}
 	o.ctx, o.abort = context.WithCancel(context.Background())
 	return o
 }
 
 // post queues a control packet, if there is room.
 func (o *outbox) post(p room.Packet) bool {
-	if len(o.queue) >= maxControl {
+	switch {
+	case p.Bulk && len(o.bulk) < maxControl:
+		o.bulk <- p.Data
+	case !p.Bulk && len(o.queue) < maxControl:
+		o.queue <- parcel{Packet: p}
+	default:
 		return false
 	}
-	o.queue <- parcel{Packet: p}
 	return true
 }
 
@@ -66,11 +74,17 @@ func (o *outbox) postLine(data []byte, done func([]clique.Member, error)) {
 func (o *outbox) close() {
 	o.timeout = time.AfterFunc(leaveWait, o.abort)
 	close(o.queue)
+	close(o.bulk)
 }
 
 // run sends until close, and then leaves the group.
 func (o *outbox) run() {
 	var waiting sync.WaitGroup
+	waiting.Go(func() {
+		for data := range o.bulk {
+			_, _ = send(o.ctx, o.group, data, clique.Options{Stream: room.Stream, Bulk: true}) // it fails only once we have left
+		}
+	})
 	for p := range o.queue {
 		receipt, err := send(o.ctx, o.group, p.Data, clique.Options{Stream: room.Stream, To: p.To})
 		if p.done == nil {

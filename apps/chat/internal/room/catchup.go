@@ -11,6 +11,7 @@ import (
 // Catching up has three steps. When a view brings newcomers, every member offers
 // the ids that it holds. Whoever lacks some asks the first member that offered
 // them. The answer is multicast, so a whole side of a merge gets one copy.
+// It is bulk, so a long history does not hold up its supplier's own lines.
 //
 // Meanwhile arriving lines are held, since one may reply to a line still on its way.
 
@@ -30,7 +31,7 @@ type supplier struct {
 
 type catchUp struct {
 	suppliers []*supplier
-	aired     record.Set // relayed since the last newcomer, so everybody has them
+	aired     record.Set // what we have relayed since the last newcomer, which reaches everybody before our next answer
 	giveUpAt  time.Time  // zero when waiting for nothing
 
 	fetched  bool   // lines have been relayed to us since we last looked for a gap
@@ -162,11 +163,6 @@ func (c *catchUp) air(id record.ID) {
 
 func (r *Room) answered(now time.Time, from clique.MemberID, m *message) error {
 	err := r.hold(now, from, m.lines, true)
-	if err == nil {
-		for _, l := range m.lines {
-			r.catchUp.air(l.ID())
-		}
-	}
 	if m.asker == r.self {
 		// What it did not supply it no longer has; another may.
 		s := r.catchUp.supplier(from)
@@ -179,7 +175,7 @@ func (r *Room) answered(now time.Time, from clique.MemberID, m *message) error {
 // findGap reports what nobody could supply, once for each catch-up that leaves more of it.
 func (r *Room) findGap() {
 	c := &r.catchUp
-	if !c.fetched || !r.Settled() {
+	if !c.fetched || !r.Settled() || slices.ContainsFunc(c.suppliers, func(s *supplier) bool { return !s.asked.Empty() }) {
 		return
 	}
 	gap := r.log.lacking(c.mostSeen)

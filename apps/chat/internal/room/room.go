@@ -19,6 +19,7 @@ var errForged = errors.New("chat message with a bad signature")
 type Packet struct {
 	Data []byte
 	To   clique.MemberID // empty for all
+	Bulk bool            // others may pass it
 }
 
 // An Event is a [Lines], a [Change], a [Renamed] or a [Gap].
@@ -173,7 +174,7 @@ func (r *Room) meet(from clique.MemberID, badges []record.Badge) error {
 }
 
 func (r *Room) send(m *message, to clique.MemberID) {
-	r.packets = append(r.packets, Packet{m.encode(), to})
+	r.packets = append(r.packets, Packet{m.encode(), to, m.kind == kindLines})
 }
 
 func (r *Room) emit(e Event) { r.events = append(r.events, e) }
