@@ -6,11 +6,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"net/http"
 	"sync"
 
 	"golang.org/x/crypto/curve25519"
 	"golang.org/x/crypto/nacl/box"
+
+	"github.com/clique-mesh/clique/apps/chat/internal/http"
 )
 
 // The page sends its calls inside NaCl boxes, so that a listener on plain HTTP

@@ -11,7 +11,6 @@ import (
 	"io/fs"
 	"log"
 	"net"
-	"net/http"
 	"net/netip"
 	"strconv"
 	"strings"
@@ -22,6 +21,7 @@ import (
 	"golang.org/x/net/netutil"
 	"rsc.io/qr"
 
+	"github.com/clique-mesh/clique/apps/chat/internal/http"
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
 )

@@ -4,11 +4,11 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"net/http"
 	"slices"
 	"strconv"
 	"time"
 
+	"github.com/clique-mesh/clique/apps/chat/internal/http"
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
 	"github.com/clique-mesh/clique/apps/chat/internal/text"
 )

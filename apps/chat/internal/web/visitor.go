@@ -6,11 +6,11 @@ import (
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"net/http"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/clique-mesh/clique/apps/chat/internal/http"
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
 	"github.com/clique-mesh/clique/apps/chat/internal/room"
 )
