@@ -5,11 +5,15 @@ LINT_VERSION := v2.15.0
 CROSS        := darwin-arm64 windows-amd64 freebsd-amd64 linux-mipsle
 PLATFORMS    := linux-amd64 linux-arm64 linux-armv7 linux-mipsle \
                 darwin-amd64 darwin-arm64 windows-amd64 windows-arm64
+ROUTERS      := mips:mips_24kc mipsle:mipsel_24kc armv7:arm_cortex-a7_neon-vfpv4,arm_cortex-a9 \
+                arm64:aarch64_cortex-a53,aarch64_generic
+NFPM         ?= $(GO) run github.com/goreleaser/nfpm/v2/cmd/nfpm@v2.48.0
+ROUTER_SIZE  := 2200000
 
 # Go turns cgo off where it finds no C compiler, and refuses -race where it has none.
 RACE ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && $(GO) list -race . >/dev/null 2>&1 && echo -race)
 
-.PHONY: build test test-long compat lint cross sim bench dist clean
+.PHONY: build test test-long compat lint cross sim bench router test-ports dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
@@ -46,6 +50,19 @@ cross:
 		CGO_ENABLED=0 GOOS=$${platform%-*} GOARCH=$${platform#*-} $(GO) build -gcflags='all=-N -l -dwarf=false' ./...; \
 	done
 
+# The router build for big-endian MIPS, which must fit its flash, and the tests of the code that only it has.
+router:
+	CGO_ENABLED=0 GOOS=linux GOARCH=mips GOMIPS=softfloat $(GO) build -tags router -trimpath -ldflags '-s -w' -o bin/clique-router-mips ./cmd/clique
+	@size=$$(xz -9 <bin/clique-router-mips | wc -c); echo "$$size bytes under xz, of $(ROUTER_SIZE)"; [ $$size -gt 0 ] && [ $$size -le $(ROUTER_SIZE) ]
+	@CGO_ENABLED=0 $(TEST) -short -tags router ./apps/chat/internal/http ./apps/chat/internal/web
+	@CGO_ENABLED=0 $(TEST) -tags router -run Router ./cmd/clique
+
+# Other systems and processors, emulated. Each script says what it needs.
+test-ports:
+	integration/ports/room.sh
+	integration/ports/wine.sh
+	integration/ports/router.sh
+
 sim:
 	$(GO) test ./internal/sim -run TestSwarm -seeds 100000 -timeout 0
 	$(GO) test ./apps/jitterbug ./apps/leader ./apps/register ./state -run Swarm -seeds 1000 -timeout 0
@@ -53,22 +70,9 @@ sim:
 bench:
 	$(GO) run ./integration/bench
 
-# One archive for each platform: a static binary, and the licence and manual as committed.
-# Most MIPS routers have no floating-point unit.
+# Archives, Debian packages and OpenWrt packages.
 dist:
-	rm -rf dist
-	@set -e; for platform in $(PLATFORMS); do \
-		os=$${platform%-*}; arch=$${platform#*-}; name=clique-$(VERSION)-$$platform; \
-		exe=clique; format=tar.gz; \
-		if [ $$os = windows ]; then exe=clique.exe; format=zip; fi; \
-		echo dist/$$name.$$format; \
-		CGO_ENABLED=0 GOOS=$$os GOARCH=$${arch%v7} GOARM=7 GOMIPS=softfloat \
-			$(GO) build -trimpath -ldflags "-s -w -X main.version=$(VERSION)" -o dist/$$exe ./cmd/clique; \
-		git -c tar.umask=022 archive --prefix=$$name/ --add-file=dist/$$exe -o dist/$$name.$$format \
-			HEAD LICENSE README.md CONTRIBUTING.md docs contrib examples; \
-		rm dist/$$exe; \
-	done
-	cd dist && { sha256sum clique-* 2>/dev/null || shasum -a 256 clique-*; } >SHA256SUMS
+	GO="$(GO)" NFPM="$(NFPM)" VERSION="$(VERSION)" PLATFORMS="$(PLATFORMS)" ROUTERS="$(ROUTERS)" contrib/dist.sh
 
 clean:
 	rm -rf bin dist
