@@ -1,12 +1,15 @@
 package clique
 
-import "errors"
+import (
+	"errors"
+	"fmt"
+)
 
 // Errors for [errors.Is].
 var (
 	// ErrClosed means that Close or Leave has been called.
 	ErrClosed = errors.New("clique: group is closed")
-	// ErrTooLarge means that a message is longer than MaxMessageSize.
+	// ErrTooLarge means that a message is longer than MaxMessageSize, or than [Group.Largest].
 	ErrTooLarge = errors.New("clique: message is larger than 16 MiB")
 	// ErrBacklog means that the message cannot be sent until this member calls Recv.
 	ErrBacklog = errors.New("clique: cannot send until this member reads its own backlog")
@@ -20,3 +23,12 @@ var (
 	errNoReceipt = errors.New("clique: the receipt is of no message")
 	errForgotten = errors.New("clique: too many members have departed since to know who has the message")
 )
+
+// A memoryError is an ErrTooLarge that only this machine has.
+type memoryError struct{ size, limit int }
+
+func (e memoryError) Is(target error) bool { return target == ErrTooLarge }
+
+func (e memoryError) Error() string {
+	return fmt.Sprintf("clique: the message has %d bytes, and this machine has the memory for %d", e.size, e.limit)
+}

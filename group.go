@@ -16,6 +16,7 @@ type Group struct {
 	room       string
 	self       Member
 	stallAfter time.Duration
+	largest    int
 	start      time.Time
 	carrier    link.Carrier
 	inbox      inbox
@@ -62,7 +63,7 @@ func Join(ctx context.Context, room string, cfg Config) (*Group, error) {
 		kick: make(chan struct{}, 1), discovered: make(chan struct{}), done: make(chan struct{}),
 		stack: stack.New(settings), timer: time.NewTimer(0),
 	}
-	g.self = member(g.stack.Self())
+	g.self, g.largest = member(g.stack.Self()), g.stack.Largest()
 	g.inbox.ready = make(chan struct{}, 1)
 	var loop sync.WaitGroup
 	g.stop = sync.OnceValue(func() error {

@@ -43,6 +43,9 @@ func (g *Group) SendWith(ctx context.Context, data []byte, opt Options) (Receipt
 	if len(data) > MaxMessageSize {
 		return Receipt{}, ErrTooLarge
 	}
+	if limit := g.Largest(); len(data) > limit {
+		return Receipt{}, memoryError{len(data), limit}
+	}
 	rec := wire.Record{Total: opt.Total, Stream: opt.Stream, To: incarnation(opt.To)}
 	outbox := g.stack.Outbox
 	if opt.Bulk && !opt.Total {
@@ -72,6 +75,11 @@ func (g *Group) SendWith(ctx context.Context, data []byte, opt Options) (Receipt
 	}
 	return receipt, nil
 }
+
+// Largest is the most bytes in a message that this member can send or receive. It is
+// MaxMessageSize, unless the machine had under 74 MiB of memory available at Join. If a
+// larger message from another does not fit, the member leaves the view, and merges back after StallAfter.
+func (g *Group) Largest() int { return g.largest }
 
 // awaitRoom is called with g.mu held.
 func (g *Group) awaitRoom(ctx context.Context, outbox *transport.Outbox) error {

@@ -29,7 +29,8 @@ const (
 // settings checks a Config and fills in its defaults.
 func (c Config) settings(room string) (stack.Config, error) {
 	s := stack.Config{
-		Room: room, Name: c.Name, Key: slices.Clone(c.Key), Budget: stack.Budget, Logger: c.logger(),
+		Room: room, Name: c.Name, Key: slices.Clone(c.Key), Logger: c.logger(),
+		Budget: memory.Scale(stack.Budget), Memory: memory.ForMessages(),
 		FailAfter: cmp.Or(c.FailAfter, stack.FailAfter), StallAfter: cmp.Or(c.StallAfter, stack.StallAfter),
 	}
 	if s.Name == "" {

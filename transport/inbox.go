@@ -7,10 +7,6 @@ const (
 	slabSize    = 24 << 10
 	maxInSlab   = slabSize / 8
 	growthStart = 1 << 20 // a larger message gets its memory as it arrives, not as it claims
-
-	// maxUnfinished bounds the memory of half-received messages: 32 of the largest.
-	maxUnfinished = 32 * (wire.MaxMessage + wire.MaxRecord)
-	fragmentSize  = 1 << 10 // what one that waits in the cache counts for
 )
 
 // An inbox turns the payloads of released packets back into messages.

@@ -21,6 +21,7 @@ type Config struct {
 	// Budget is how many packets the senders may keep unstable between them, and
 	// how many packets' worth may wait for the application.
 	Budget     int
+	Memory     int // bytes that large messages may take, or 0 for no bound but the protocol's
 	KeepAlive  time.Duration
 	FailAfter  time.Duration // for keep-alives to announce, or 0
 	StallAfter time.Duration // how long the application may hold the senders up
@@ -41,15 +42,17 @@ type Transport struct {
 	*Outbox // for ordinary messages
 	Bulk    *Outbox
 
-	cfg      Config
-	channel  *channel
-	previous *channel // kept for stragglers, or nil
-	unseen   wire.Set // members that step with us and have yet to show the view
-	inbox    inbox
-	backlog  backlog
-	repairs  repair.Counts
-	buffer   int
-	draining bool
+	cfg        Config
+	channel    *channel
+	previous   *channel // kept for stragglers, or nil
+	unseen     wire.Set // members that step with us and have yet to show the view
+	inbox      inbox
+	backlog    backlog
+	repairs    repair.Counts
+	buffer     int
+	draining   bool
+	overflowed bool          // see Overflowed
+	outUntil   time.Duration // see shortOfMemory
 }
 
 // New returns a transport that is in no view.
@@ -145,6 +148,9 @@ func (t *Transport) Tick(now time.Duration) time.Duration {
 	t.backlog.watch(now, t.channel.session.Window(), t.channel.view.Self)
 	if at := t.backlog.since; at != timer.Never && now < at+t.cfg.StallAfter {
 		deadline = min(deadline, at+t.cfg.StallAfter)
+	}
+	if now < t.outUntil {
+		deadline = min(deadline, t.outUntil)
 	}
 	return deadline
 }

@@ -112,5 +112,5 @@ func (t *Transport) Unfit(now time.Duration) (wire.Bye, bool) {
 	if b.excluded {
 		return wire.ByeStalled, true
 	}
-	return wire.ByeBehind, t.inbox.unfinished+t.channel.cache.Fragments()*fragmentSize > maxUnfinished
+	return wire.ByeBehind, t.shortOfMemory(now)
 }

@@ -18,6 +18,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/hub"
+	"github.com/clique-mesh/clique/apps/chat/internal/limits"
 	"github.com/clique-mesh/clique/apps/chat/internal/plain"
 	"github.com/clique-mesh/clique/apps/chat/internal/record"
 	"github.com/clique-mesh/clique/apps/chat/internal/store"
@@ -117,12 +118,14 @@ func show(ctx context.Context, h *hub.Hub, room string, opt Options) error {
 func newHub(opt Options) *hub.Hub {
 	cfg := hub.Config{Join: opt.Join, Similar: opt.Similar, Password: opt.Password, Secret: opt.Secret, Nick: opt.Nick, DefaultNick: loginName()}
 	if opt.NoHistory {
+		cfg.Limits = limits.Here("")
 		return hub.New(cfg)
 	}
 	dir, err := store.DefaultDir()
 	if err == nil {
 		cfg.Store, err = store.Open(dir)
 	}
+	cfg.Limits = limits.Here(dir)
 	h := hub.New(cfg)
 	if err != nil {
 		h.Report(fmt.Sprintf("Nothing will be stored, and your identity is temporary: %v.", err))

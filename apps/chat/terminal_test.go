@@ -1,3 +1,5 @@
+//go:build !router
+
 package chat
 
 import (

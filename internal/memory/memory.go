@@ -61,6 +61,10 @@ func Scale(full int) int {
 	return int(int64(full) * min(max(Allowance(), Ample/16), Ample) / Ample)
 }
 
+// ForMessages is how many bytes a new member may give to large messages. Go's
+// limit has no say, for passing that costs only time, and a refused message is lost.
+func ForMessages() int { return int(min(max(Spare(), 4<<20), math.MaxInt32)) }
+
 // Check returns an error unless size bytes are spare for the purpose.
 func Check(purpose string, size int64) error {
 	if Spare() < size {

@@ -58,7 +58,7 @@ func (w *World) Start(host string) *Member {
 	}
 	cfg := stack.Config{
 		Room: "sim", Name: host, Key: w.Key, FailAfter: cmp.Or(h.FailAfter, w.FailAfter), StallAfter: cmp.Or(h.StallAfter, w.StallAfter),
-		Budget: w.Budget, WireID: h.WireID, Version: h.Version, Logger: m.logger(),
+		Budget: cmp.Or(h.Budget, w.Budget), Memory: h.Memory, WireID: h.WireID, Version: h.Version, Logger: m.logger(),
 	}
 	if w.LongNames {
 		cfg.Name += strings.Repeat(".", wire.MaxName-len(host))

@@ -66,6 +66,8 @@ type Host struct {
 	WireID                uint32        // the first that a member here tries
 	FailAfter, StallAfter time.Duration // if not the world's
 	Version               wire.Version  // if not the latest
+	Budget                int           // if not the world's
+	Memory                int           // for large messages, if that is bounded
 
 	index   int
 	member  *Member

@@ -27,7 +27,7 @@ const (
 	Budget     = 8192 // packets
 )
 
-// Config describes one member. Every field but Key, WireID and Version is needed.
+// Config describes one member. Every field but Key, Memory, WireID and Version is needed.
 type Config struct {
 	Room, Name string
 	Key        []byte
@@ -35,6 +35,7 @@ type Config struct {
 	FailAfter  time.Duration
 	StallAfter time.Duration
 	Budget     int
+	Memory     int          // bytes that large messages may take
 	WireID     uint32       // the first to try
 	Version    wire.Version // the latest to speak, so that the simulator can play an earlier release
 	Logger     *slog.Logger
@@ -81,7 +82,7 @@ func New(cfg Config) *Stack {
 	})
 	s.ids = idgen.New(idgen.Config{Self: s.self, First: cfg.WireID, Rand: random, Out: s.out})
 	s.Transport = transport.New(transport.Config{
-		Budget: cfg.Budget, KeepAlive: min(cfg.FailAfter*5/16, 5*time.Second), StallAfter: cfg.StallAfter,
+		Budget: cfg.Budget, Memory: cfg.Memory, KeepAlive: min(cfg.FailAfter*5/16, 5*time.Second), StallAfter: cfg.StallAfter,
 		FailAfter: announced, Rand: random, Out: s.out, Marks: &s.marks,
 	})
 	s.members = membership.New(membership.Config{
@@ -154,6 +155,9 @@ func (s *Stack) tickLayers(now time.Duration) time.Duration {
 		s.adoptID(now, id)
 	}
 	deadline = min(deadline, s.members.Tick(now), s.Transport.Tick(now))
+	if s.Overflowed() {
+		s.log.Warn("a message is too large for this machine's memory, so this member misses it", "max_bytes", s.Largest())
+	}
 	if s.leaving && !s.members.Changing() && s.Drained() {
 		s.members.Leave(now)
 		return now

@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
+
+	"github.com/clique-mesh/clique/internal/memory"
 )
 
 const (
@@ -62,12 +64,13 @@ func listen(at netip.AddrPort) (*socket, error) {
 	if err = errors.Join(err, s.SetMulticastLoopback(true), askForDestination(s)); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
+	wanted := memory.Scale(WantedBuffer) // the kernel's memory is the machine's too
 	// BSD refuses a size above its limit, where Linux cuts it down.
-	for size := WantedBuffer; size >= 64<<10 && s.SetReadBuffer(size) != nil; size /= 2 {
+	for size := wanted; size >= 64<<10 && s.SetReadBuffer(size) != nil; size /= 2 {
 	}
-	for size := WantedBuffer; size >= 64<<10 && s.SetWriteBuffer(size) != nil; size /= 2 {
+	for size := wanted; size >= 64<<10 && s.SetWriteBuffer(size) != nil; size /= 2 {
 	}
-	tune(s)
+	tune(s, wanted)
 	if s.buffer, err = grantedBuffer(s); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}

@@ -19,9 +19,9 @@ func (s *socket) setOption(level, option, value int) error {
 }
 
 // tune asks for what only saves work, so an old kernel or a missing privilege may refuse any of it.
-func tune(s *socket) {
-	_ = s.setOption(unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, WantedBuffer)
-	_ = s.setOption(unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, WantedBuffer)
+func tune(s *socket, buffer int) {
+	_ = s.setOption(unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer)
+	_ = s.setOption(unix.SOL_SOCKET, unix.SO_SNDBUFFORCE, buffer)
 	if s.ipv6 {
 		_ = s.setOption(unix.IPPROTO_IPV6, unix.IPV6_MULTICAST_ALL, 0)
 	} else {

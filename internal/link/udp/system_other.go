@@ -12,7 +12,7 @@ const loopbackCarriesIPv6 = true
 func newReader(s *socket) reader { return newPlainReader(s) }
 func newWriter(s *socket) writer { return newPlainWriter(s) }
 
-func tune(*socket)                 {}
+func tune(*socket, int)            {}
 func ignoreEchoes(*socket, uint16) {}
 
 func notifyChanges(context.Context, *sync.WaitGroup, chan<- struct{}) bool { return false }

@@ -84,7 +84,9 @@ func New(cfg Config) *Hub {
 	files := shelf.InMemory(cfg.Limits.MemoryQuota)
 	if cfg.Store != nil {
 		cfg.Store = cfg.Store.Within(cfg.Limits)
-		files = shelf.OnDisk(cfg.Store.FilesDir(), cfg.Limits.DiskQuota)
+		if cfg.Limits.DiskQuota > 0 {
+			files = shelf.OnDisk(cfg.Store.FilesDir(), cfg.Limits.DiskQuota)
+		}
 	}
 	h := &Hub{
 		cfg: cfg, channels: make(map[string]*channel), log: make(logQueue, 64), done: make(chan struct{}), shelf: files,

@@ -9,7 +9,7 @@ type Limits struct {
 
 	FileBytes   int64 // of one file that is sent or fetched
 	DiskQuota   int64 // for the files of all rooms
-	MemoryQuota int64 // in place of DiskQuota, for a chat that stores nothing
+	MemoryQuota int64 // in place of DiskQuota, if that is 0 or the chat stores nothing
 	// Overhear keeps the files that others fetch, while the quota has space, so
 	// that they need not cross the air again. It costs writes that nobody here asked for.
 	Overhear bool

@@ -1,9 +1,12 @@
 package web
 
 import (
+	"bufio"
 	"errors"
 	"fmt"
+	"io"
 	"maps"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"path"
@@ -51,7 +54,24 @@ func (s *Server) try(method, url, body string, headers ...string) *httptest.Resp
 	for i := 0; i < len(headers); i += 2 {
 		r.Header.Set(headers[i], headers[i+1])
 	}
-	s.http.Handler.ServeHTTP(w, r)
+	if body == "" {
+		r.Body = http.NoBody
+	}
+	// Through a socket, since the router build has a server of its own.
+	conn, err := net.Dial("tcp", s.listener.Addr().String())
+	if err != nil {
+		panic(err)
+	}
+	defer conn.Close()
+	go func() { _ = r.Write(conn) }() // a refusal may come before all is written
+	response, err := http.ReadResponse(bufio.NewReader(conn), r)
+	if err != nil {
+		panic(err)
+	}
+	defer response.Body.Close()
+	maps.Copy(w.Header(), response.Header)
+	w.WriteHeader(response.StatusCode)
+	_, _ = io.Copy(w, response.Body) // the caller checks what has come
 	return w
 }
 

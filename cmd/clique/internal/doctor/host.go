@@ -8,6 +8,7 @@ import (
 
 	"github.com/clique-mesh/clique/internal/link"
 	"github.com/clique-mesh/clique/internal/link/udp"
+	"github.com/clique-mesh/clique/internal/memory"
 )
 
 const (
@@ -107,7 +108,7 @@ func (r *Report) aboutLimits() (found []finding) {
 				fmt.Sprintf("Raise it to %d or more.", need)))
 		}
 	}
-	if r.Host.ReceiveBuffer < smallBuffer {
+	if r.Host.ReceiveBuffer < memory.Scale(smallBuffer) { // on a small machine it is small by choice
 		found = append(found, note(
 			fmt.Sprintf("The receive buffer holds only %d datagrams. That is enough for chat, but slows bulk transfers.", r.Host.ReceiveBuffer),
 			fmt.Sprintf("Raise the limit. On Linux:\nsysctl -w net.core.rmem_max=%d net.core.wmem_max=%[1]d", udp.WantedBuffer)))

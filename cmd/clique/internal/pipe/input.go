@@ -20,9 +20,12 @@ const (
 func sendLines(ctx context.Context, g *clique.Group, in io.Reader, opt clique.Options) error {
 	r := bufio.NewReaderSize(in, bufferSize)
 	for number := 1; ; number++ {
-		line, err := readLine(r)
+		line, err := readLine(r, g.Largest())
 		last := errors.Is(err, io.EOF)
 		switch {
+		case errors.Is(err, clique.ErrTooLarge) && g.Largest() < clique.MaxMessageSize:
+			return fmt.Errorf("line %d is longer than %d KiB, the most that this machine has the memory for; it and the lines after it were not sent",
+				number, g.Largest()>>10)
 		case errors.Is(err, clique.ErrTooLarge):
 			return fmt.Errorf("line %d is longer than %d MiB, the limit for a message; it and the lines after it were not sent",
 				number, clique.MaxMessageSize>>20)
@@ -39,10 +42,10 @@ func sendLines(ctx context.Context, g *clique.Group, in io.Reader, opt clique.Op
 
 // readLine returns the next line without its newline, valid until the next call.
 // With io.EOF it returns what follows the last newline.
-func readLine(r *bufio.Reader) ([]byte, error) {
+func readLine(r *bufio.Reader, limit int) ([]byte, error) {
 	var long bytes.Buffer
 	line, err := r.ReadSlice('\n')
-	for errors.Is(err, bufio.ErrBufferFull) && long.Len() <= clique.MaxMessageSize {
+	for errors.Is(err, bufio.ErrBufferFull) && long.Len() <= limit {
 		long.Write(line)
 		line, err = r.ReadSlice('\n')
 	}
@@ -50,7 +53,7 @@ func readLine(r *bufio.Reader) ([]byte, error) {
 		long.Write(line)
 		line = long.Bytes()
 	}
-	if line = bytes.TrimSuffix(line, []byte{'\n'}); len(line) > clique.MaxMessageSize {
+	if line = bytes.TrimSuffix(line, []byte{'\n'}); len(line) > limit {
 		return nil, clique.ErrTooLarge
 	}
 	return line, err

@@ -203,7 +203,7 @@ func TestBadInputStopsAfterTheGoodLines(t *testing.T) {
 func TestLongestLine(t *testing.T) {
 	long := strings.Repeat("x", clique.MaxMessageSize)
 	for end, want := range map[string]error{"\n": nil, "": io.EOF, "x": clique.ErrTooLarge, "x\n": clique.ErrTooLarge} {
-		line, err := readLine(bufio.NewReaderSize(io.MultiReader(strings.NewReader(long), strings.NewReader(end)), bufferSize))
+		line, err := readLine(bufio.NewReaderSize(io.MultiReader(strings.NewReader(long), strings.NewReader(end)), bufferSize), clique.MaxMessageSize)
 		if !errors.Is(err, want) || !errors.Is(err, clique.ErrTooLarge) && len(line) != len(long) {
 			t.Errorf("16 MiB and %q: got %d bytes, %v", end, len(line), err)
 		}
