@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/clique-mesh/clique/internal/link/udp"
 	"github.com/clique-mesh/clique/internal/testbed/cluster"
@@ -85,8 +86,8 @@ func (s *scene) copies(group ...*cluster.Member) float64 {
 func (s *scene) awaitOneCopy(group ...*cluster.Member) {
 	s.t.Helper()
 	var got float64
-	for range 100 {
-		if got = s.copies(group...); got < 1.5 {
+	for end := time.Now().Add(patience); time.Now().Before(end); {
+		if got = s.copies(group...); got > 0.5 && got < 1.5 {
 			return
 		}
 	}
@@ -99,7 +100,7 @@ func TestPortOfABridgeIsNoSecondLink(t *testing.T) {
 	all := s.everybody()
 	s.awaitOneCopy(all...)
 	s.shell(0, "ip link set dev eth0 nomaster")
-	s.finish(all...)
+	s.finishAfterFault(all...)
 }
 
 func TestCableAndWiFiOnOneLAN(t *testing.T) {
@@ -119,7 +120,7 @@ func TestCableAndWiFiOnOneLAN(t *testing.T) {
 	s.awaitOneCopy(all...)
 	s.shell(laptop, `nft 'table netdev cut { chain in { type filter hook ingress device eth0 priority 0; policy drop; }; }'`)
 	s.firewall(laptop, "output", "oif eth0 drop") // the cable stays plugged in, and leads nowhere
-	s.finish(all...)
+	s.finishAfterFault(all...)
 }
 
 func TestRenumberedMemberOfAFirewalledVPN(t *testing.T) {
@@ -135,5 +136,5 @@ func TestRenumberedMemberOfAFirewalledVPN(t *testing.T) {
 	s.leave(first)
 	s.settle(rest...)
 	s.shell(2, "ip addr flush dev eth0; ip addr add 198.18.9.9/16 dev eth0")
-	s.finish(rest...)
+	s.finishAfterFault(rest...)
 }

@@ -192,7 +192,7 @@ func TestDoctorOnHostsWithALinkLocalAddressAndAFilter(t *testing.T) {
 func TestDoctorInAContainer(t *testing.T) {
 	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 3})
-	s.container(2, 1, "masquerade")
+	s.container("masquerade")
 	s.alone(cluster.Options{}, 0)
 	s.doctor(2, "--for", "1s")().expect(1, "cannot tell why", "--peer", "container behind NAT")
 	s.doctor(2, "--peer", s.rig.Hosts[0].IPv4.String())().expect(0, "A router or a NAT lies between").without("firewall")

@@ -21,9 +21,10 @@ func (s *scene) defaultDeny(hosts ...int) {
 	}
 }
 
-// container takes a host off the LAN, and puts it behind another's NAT, as Docker does.
-func (s *scene) container(inside, nat int, masquerade string) {
+// container takes the last host off the LAN, and puts it behind a NAT on the one before, as Docker does.
+func (s *scene) container(masquerade string) {
 	s.t.Helper()
+	nat, inside := len(s.rig.Hosts)-2, len(s.rig.Hosts)-1
 	s.wire(inside, nat)
 	s.shell(inside, "ip link del dev eth0; ip addr add 172.17.0.2/16 dev to%d; ip route add default via 172.17.0.1", nat)
 	s.shell(nat, `ip addr add 172.17.0.1/16 dev to%d; echo 1 >/proc/sys/net/ipv4/ip_forward
@@ -41,6 +42,18 @@ func (s *scene) leave(m *cluster.Member) {
 	s.await(m.Gone)
 }
 
+// finishAfterFault is finish, once all hear each other again. Until then a split may lose what is said.
+func (s *scene) finishAfterFault(group ...*cluster.Member) {
+	s.t.Helper()
+	stop := s.chatter()
+	for i, from := range group {
+		reader := group[(i+1)%len(group)]
+		s.awaitCount(reader, from, s.count(reader, from)+5)
+	}
+	stop()
+	s.finish(group...)
+}
+
 // counted returns the packets that a host's only nftables counter has seen.
 func (s *scene) counted(host int) (packets int) {
 	s.t.Helper()
@@ -53,7 +66,7 @@ func (s *scene) counted(host int) (packets int) {
 func TestContainerJoinsOnEveryStart(t *testing.T) {
 	tier.Long(t)
 	t.Parallel()
-	const lan, nat, inside = 0, 1, 2
+	const lan, inside = 0, 2
 	for name, c := range map[string]struct {
 		masquerade string
 		firewall   bool
@@ -65,7 +78,7 @@ func TestContainerJoinsOnEveryStart(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t, rig.Config{Hosts: 3})
-			s.container(inside, nat, c.masquerade)
+			s.container(c.masquerade)
 			if c.firewall {
 				s.defaultDeny(lan)
 			}
@@ -88,7 +101,7 @@ func TestContainerJoinsOnEveryStart(t *testing.T) {
 func TestContainerWithAPublishedPortIsCalled(t *testing.T) {
 	const lan, nat, inside = 0, 1, 2
 	s := newScene(t, rig.Config{Hosts: 3})
-	s.container(inside, nat, "masquerade")
+	s.container("masquerade")
 	s.shell(nat, "nft 'table ip nat { chain in { type nat hook prerouting priority dstnat; iif eth0 udp dport 4000 dnat to 172.17.0.2:%d; }; }'", udp.DefaultPort)
 	s.defaultDeny(lan)
 	called := s.alone(cluster.Options{}, inside)[0]
@@ -104,21 +117,22 @@ func TestFirewalledMembersStayTogetherWhenThePeerLeaves(t *testing.T) {
 	t.Parallel()
 	for name, cutOff := range map[string]func(*scene){
 		"without multicast": func(s *scene) {
-			s.firewall(2, "input", dropIncomingMulticast)
-			s.defaultDeny(2)
-			s.firewall(2, "output", "ip daddr 224.0.0.0/4 drop")
+			s.firewall(3, "input", dropIncomingMulticast)
+			s.defaultDeny(3)
+			s.firewall(3, "output", "ip daddr 224.0.0.0/4 drop")
 		},
-		"in a container": func(s *scene) { s.container(2, 3, "masquerade") },
+		"in a container": func(s *scene) { s.container("masquerade") },
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newScene(t, rig.Config{Hosts: 4})
 			s.defaultDeny(0, 1)
 			cutOff(s)
 			lan := s.gather(cluster.Options{}, 0, 1)
-			a, b, c := lan[0], lan[1], s.start(peer(s.rig.Hosts[0].IPv4), 2)[0]
+			a, b, c := lan[0], lan[1], s.start(peer(s.rig.Hosts[0].IPv4), 3)[0]
 			s.settle(a, b, c)
+			s.KeepTogether(b, c)
 			s.leave(a)
-			s.finish(b, c)
+			s.finishAfterFault(b, c)
 		})
 	}
 }
@@ -139,6 +153,5 @@ func TestUnicastTakesOverWithoutAnyPeer(t *testing.T) {
 	all := s.everybody()
 	s.chat(3, all...)
 	must(t, s.rig.BlockMulticast(true))
-	s.oneView(all[0])
-	s.finish(all...)
+	s.finishAfterFault(all...)
 }

@@ -53,6 +53,7 @@ func (g *Gossip) SetSeeds(now time.Duration, addrs []netip.AddrPort, sharedPort 
 	}
 	for _, c := range g.contacts {
 		g.ping(now, c.node, c.addr)
+		g.pingSharedPort(now, c.node, c.addr) // its firewall does not know a new address
 	}
 }
 

@@ -76,7 +76,7 @@ func newFlows() *flows {
 func (t *flows) get(remote netip.AddrPort) *flow {
 	f, ok := t.byRemote.Get(remote)
 	if !ok {
-		f = &flow{heard: pace.LongAgo, direct: pace.LongAgo, sent: pace.LongAgo}
+		f = &flow{heard: pace.LongAgo, direct: pace.LongAgo, sent: pace.LongAgo, redirected: pace.LongAgo}
 		t.byRemote.Add(remote, f)
 	}
 	return f
@@ -133,8 +133,9 @@ func (t *flows) redirected(now time.Duration, remote netip.AddrPort, port uint16
 		return source, false
 	}
 	// A NAT may give the punch another port than the call. If no answer comes,
-	// a datagram that the other end can answer shows it that port.
-	if now-f.heard > recently {
+	// a datagram that the other end can answer shows it that port. The calls
+	// after that one stay at the shared port, which is the last resort.
+	if now-max(f.heard, f.redirected) > recently {
 		f.ownPort, f.redirected = port, now
 	}
 	return t.source(now, f), true

@@ -71,6 +71,8 @@ func TestARedirectDivertsOneDatagram(t *testing.T) {
 	}
 	wantWay(t, f.wayTo(60*ms, remote, answer), way{to: netip.AddrPortFrom(remote.Addr(), 9)})
 	wantWay(t, f.wayTo(180*ms, remote, answer), way{to: remote})
+	f.redirected(181*ms, remote, 9)
+	wantWay(t, f.wayTo(430*ms, remote, answer), way{to: remote})
 }
 
 func TestASourceOutlivesAChangeOnlyIfItStillWorks(t *testing.T) {
