@@ -42,7 +42,9 @@ func (m *Membership) install(now time.Duration, in wire.Install, part wire.Part)
 	m.cfg.Transport.Install(now, m.view, part.Cut)
 	m.learnQuit(now, quit, left)
 	m.discovery.install(m.view)
-	if now < m.wantedUntil && view.Together.Len() == n {
+	if view.Together.Len() < n {
+		m.wantedUntil = 0 // those who are still outside will be heard again
+	} else if now < m.wantedUntil {
 		m.startCall(now)
 	}
 	m.wake(now)

@@ -141,7 +141,9 @@ func (m *Membership) advance(now time.Duration) {
 	case f.keep.Len() > 1 || len(r.install.Parts) > 1:
 		r.install.Put(m.cfg.Out)
 	}
-	m.floodIfLate(&r.retry)
+	if r.concluded || f.tries > 0 || m.version1() { // a first try that is late most likely waits for an absent member
+		m.floodIfLate(&r.retry)
+	}
 }
 
 // cut is the most that any of the members has accepted. Each report is closed under dependency, so the cut is too.

@@ -232,6 +232,9 @@ func (m *Membership) fire(now time.Duration, r *timer.Retry) bool {
 	return fired
 }
 
+// crowded reports whether the view is so large that members may rely on each other's frames.
+func (m *Membership) crowded() bool { return len(m.view.Members) > 8 }
+
 // retryInterval is the first interval between repeats of what the whole view answers.
 func (m *Membership) retryInterval() time.Duration {
 	return 20*time.Millisecond + time.Duration(len(m.view.Members))*time.Millisecond

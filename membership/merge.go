@@ -174,7 +174,7 @@ func (m *Membership) merge(now time.Duration) {
 		*c = call{fruitless: c.fruitless + 1}
 	case m.fire(now, &c.retry):
 		wire.AJ0{Nonce: c.nonce, Leader: m.cfg.Self.Incarnation, Size: len(m.view.Members)}.Put(m.cfg.Out)
-		if c.retry.Tries() == callTries || c.fruitless > 1 || now < m.deferUntil(m.rank()) {
+		if c.retry.Tries() >= callTries>>c.fruitless || now < m.deferUntil(m.rank()) {
 			c.retry.Stop()
 		}
 	}

@@ -49,7 +49,7 @@ type step struct {
 func (n *node) Uint64() uint64 { return uint64(n.index+1)<<8 | uint64(len(n.steps))<<1 }
 
 // newNode returns member i of the cast in a view with its companions.
-func newNode(i int, companions wire.Set) *node {
+func newNode(i int, companions wire.Set, version wire.Version) *node {
 	n := &node{index: i}
 	n.out = wire.NewPacker(1200, new(wire.Tally), func(packet []byte, _ bool) {
 		_, frames, _ := wire.ParseHeader(packet)
@@ -63,14 +63,14 @@ func newNode(i int, companions wire.Set) *node {
 		}
 	})
 	n.m = New(Config{
-		Self: cast[i], Version: wire.Latest, FailAfter: failAfter, Transport: n, Out: n.out,
+		Self: cast[i], Version: version, FailAfter: failAfter, Transport: n, Out: n.out,
 		Rand: rand.New(n), Logger: slog.New(slog.DiscardHandler), Marks: new(mark.Counts),
 	})
 	var parts []wire.Part
 	for j := range companions.All() {
 		parts = append(parts, wire.Part{View: uint64(j), Epoch: 1, Keep: wire.Only(0), Members: cast[j : j+1], Cut: []uint64{0}})
 	}
-	n.m.install(0, wire.NewInstall(parts, wire.Latest), parts[0])
+	n.m.install(0, wire.NewInstall(parts, version), parts[0])
 	n.steps, n.sent = nil, nil
 	if n.m.view.Self == len(parts)-1 {
 		n.accept()
@@ -108,6 +108,7 @@ func (n *node) tick() {
 func (n *node) receive(message string) {
 	h, frames, _ := wire.ParseHeader([]byte(message))
 	f, _, _ := wire.NextFrame(frames)
+	n.m.Witness(n.now, h)
 	n.m.Arrive(n.now, h, true)
 	if !n.m.Receive(n.now, h, true, f) {
 		panic("a member sent a malformed frame")

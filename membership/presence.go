@@ -17,7 +17,7 @@ type presenceCheck struct {
 }
 
 func (m *Membership) startPresenceCheck(now time.Duration) {
-	if c := &m.presence; (m.version1() || len(m.view.Members) <= crowd) && now >= c.until {
+	if c := &m.presence; (m.version1() || !m.crowded()) && now >= c.until {
 		c.since, c.until = now, now+m.cfg.FailAfter/2
 		c.retry.Start(now, m.retryInterval(), m.cfg.FailAfter/12)
 		m.wake(now)

@@ -43,7 +43,7 @@ func TestEveryInterleaving(t *testing.T) {
 		{"three merge", [3]wire.Set{a, b, c}, false, bounds{0, 1, 1}, bounds{1, 1, 1}},
 	} {
 		t.Run(s.name, func(t *testing.T) {
-			search := &search{bounds: s.quick, views: s.views, leaves: s.leaves, known: map[[32]byte]*local{}}
+			search := &search{bounds: s.quick, views: s.views, leaves: s.leaves, version: wire.Latest, known: map[[32]byte]*local{}}
 			if *deep {
 				search.bounds = s.deep
 			}
@@ -85,6 +85,7 @@ type search struct {
 	bounds
 	views      [3]wire.Set
 	leaves     bool
+	version    wire.Version
 	known      map[[32]byte]*local
 	seen       map[[3]int32]struct{}
 	sentIDs    map[string]int32
@@ -94,7 +95,7 @@ type search struct {
 }
 
 func (s *search) replay(member int, history []input) *node {
-	n := newNode(member, s.views[member])
+	n := newNode(member, s.views[member], s.version)
 	if s.leaves && member == 2 {
 		n.m.Leave(0)
 		n.tick()

@@ -63,10 +63,10 @@ func (m *Membership) announce(now time.Duration) {
 	if d.suspects.Len() == len(m.view.Members)-1 || fa == (wire.FA{}) && d.announce.Tries() >= 3 {
 		d.announce.Stop() // nobody is left to tell, or nothing to say
 	}
-	// Once the verdict is in, the vote waits for a packet that goes out anyway. Among few, the leader
-	// may lack this very one, so that is only while the view waits for somebody else.
-	decided := !fa.Suspects.Empty() && d.suspects.Minus(d.convicted).Empty()
-	d.riding = decided && (len(m.view.Members) > crowd || d.announce.Tries() > 0 && m.blocked())
+	// In a crowd no one vote matters, so it waits for a packet that goes out anyway once it has been cast
+	// or the verdict is in. Among few it takes both, and a view that waits for somebody else.
+	cast, decided := d.announce.Tries() > 0, !fa.Suspects.Empty() && d.suspects.Minus(d.convicted).Empty()
+	d.riding = d.announce.Running() && !fa.Suspects.Empty() && (m.crowded() && (cast || decided) || cast && decided && m.blocked())
 	if !d.riding && !m.cutOff(now) && m.fire(now, &d.announce) {
 		d.announcedAt = now
 		fa.Put(m.cfg.Out)
@@ -76,7 +76,7 @@ func (m *Membership) announce(now time.Duration) {
 
 // voteSpacing lets a crowd hear the first votes before it casts the rest.
 func (m *Membership) voteSpacing() time.Duration {
-	if len(m.view.Members) > crowd {
+	if m.crowded() {
 		return 500 * time.Microsecond
 	}
 	return 100 * time.Microsecond

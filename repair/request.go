@@ -12,7 +12,7 @@ const (
 	longestRetry  = time.Second
 	patientTries  = 4 // before the retries back off
 	originAtLeast = 2 // tries that go to the origin alone
-	firstHelpers  = 6
+	firstHelpers  = 3
 	hopelessTries = 10 // so that a long round trip alone is not being stuck
 	originAtMost  = 6  // even if we hear it
 

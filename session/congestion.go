@@ -26,6 +26,7 @@ const (
 	slowLink      = 2000    // packets a second
 	longAgo       = 1 << 30 // bytes
 	crawl         = 16      // packets a second, below which a block takes too long to fill
+	ackCost       = 100     // bytes, with the headers of its datagram
 )
 
 // A class of packets may fill the window to a level of its own.
@@ -43,12 +44,13 @@ type congestion struct {
 	now time.Duration // of this tick
 
 	// In bytes.
-	packet  int
-	initial int
-	window  int
-	floor   int
-	ceiling int // what the readers' sockets can hold
-	span    int // the least reach that keeps rounds cheap
+	packet    int
+	initial   int
+	window    int
+	floor     int
+	ceiling   int // what the readers' sockets can hold
+	roundCost int // of the ACKs that a round draws; fewer bytes are not worth one
+	span      int // the least reach that keeps rounds cheap
 
 	// Of the bytes sent, those that have reached or missed some reader, and every one that is not quiet.
 	leading, passed uint64
@@ -182,7 +184,7 @@ func (c *congestion) need(bytes, stabilityWindow int) need {
 	c.probeBytes += bytes
 	c.roundPackets++
 	switch {
-	case c.roundPackets >= stabilityWindow/3 || min(uint64(c.roundBytes), c.total-c.passed) >= uint64(c.reach()/3):
+	case c.roundPackets >= stabilityWindow/3 || min(uint64(c.roundBytes), c.total-c.passed) >= uint64(max(c.reach()/3, c.roundCost)):
 		c.roundBytes, c.roundPackets, c.probeBytes = 0, 0, 0
 		return needRound
 	case c.sampling() && min(uint64(c.probeBytes), c.total-c.leading) >= uint64(min(max(c.size()/3, c.packet*3/4), c.size())):
@@ -194,6 +196,7 @@ func (c *congestion) need(bytes, stabilityWindow int) need {
 
 // bound sets the limits that depend on how many members there are, how many send, and how many of those send much.
 func (c *congestion) bound(members, senders, heavy int) {
+	c.roundCost = members * ackCost
 	c.span = members * min(members, 32) / 8 / min(senders, 8) * c.packet
 	c.floor = 2 * minWindow * c.packet / max(heavy, 2)
 }

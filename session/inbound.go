@@ -34,7 +34,10 @@ func (s *Session) Arrive(now time.Duration, h wire.Header) (fresh bool) {
 	if from.seen != 0 { // the first packets of a view may come before it is installed
 		s.loss.observe(h.Serial - from.seen - 1)
 	}
-	from.seen, from.seenAt = h.Serial, now
+	if now-s.heardAt > s.cfg.KeepAlive {
+		s.hearingSince = now
+	}
+	from.seen, from.seenAt, s.heardAt = h.Serial, now, now
 	if h.Round != from.round {
 		from.round = h.Round
 		s.roundDue.Add(h.Sender)
@@ -45,9 +48,9 @@ func (s *Session) Arrive(now time.Duration, h wire.Header) (fresh bool) {
 // Seen is the latest serial heard from a member.
 func (s *Session) Seen(member int) uint32 { return s.senders[member].seen }
 
-// Silent reports whether a member has quit, or has let its keep-alive pass.
+// Silent reports whether a member has quit, or has let its keep-alive pass while we heard others.
 func (s *Session) Silent(now time.Duration, member int) bool {
-	return !s.others.Has(member) || now-s.senders[member].seenAt > s.cfg.KeepAlive
+	return !s.others.Has(member) || now-max(s.senders[member].seenAt, s.hearingSince) > s.cfg.KeepAlive
 }
 
 // Stable is how many of an origin's packets every member has accepted.

@@ -46,10 +46,12 @@ type Session struct {
 	origins wire.Set // theirs
 
 	// Coming in.
-	senders       []sender // by member
-	inflows       []inflow // by origin
-	roundDue      wire.Set // members that have begun a new round
-	ackDue        wire.Set // origins
+	senders       []sender      // by member
+	inflows       []inflow      // by origin
+	heardAt       time.Duration // anybody, last
+	hearingSince  time.Duration // without a break
+	roundDue      wire.Set      // members that have begun a new round
+	ackDue        wire.Set      // origins
 	ackAt         time.Duration
 	floodAcks     bool
 	active        lately // who has sent data
@@ -92,6 +94,7 @@ func New(now time.Duration, cfg Config) *Session {
 		timed:         self,
 		roundTrip:     cfg.RoundTrip,
 		keepAliveAt:   now,
+		heardAt:       now,
 		ackAt:         timer.Never,
 	}
 	s.view = &s.cfg.View

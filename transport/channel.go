@@ -107,6 +107,7 @@ func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte)
 		return
 	}
 	if !c.cache.Store(now, d, body) {
+		c.echo.overhear(d)
 		return
 	}
 	c.session.Data(sender, len(body))

@@ -10,9 +10,10 @@ import (
 // sends. The packet that would have revealed a gap then fills it. On a radio that
 // takes less air than a request and a repair, each in a frame of its own.
 const (
-	maxEchoes   = 3
-	maxEchoSize = 256
-	maxEchoAge  = 500 * time.Millisecond
+	maxEchoes    = 3
+	maxEchoSize  = 256
+	enoughCopies = 6 // heard from others
+	maxEchoAge   = 500 * time.Millisecond
 )
 
 type echo struct {
@@ -24,13 +25,23 @@ type echoed struct {
 	origin int
 	seq    uint64
 	until  time.Duration
+	copies int
 	serial uint32 // of the packet that first carried it, if it is ours
 }
 
 func (e *echo) note(now time.Duration, d *wire.Data, size int, serial uint32) {
 	if size <= maxEchoSize {
 		copy(e.recent[1:], e.recent[:])
-		e.recent[0] = echoed{d.Origin, d.Seq, now + maxEchoAge, serial}
+		e.recent[0] = echoed{d.Origin, d.Seq, now + maxEchoAge, 0, serial}
+	}
+}
+
+// overhear counts another member's copy of a packet.
+func (e *echo) overhear(d *wire.Data) {
+	for i := range e.recent {
+		if r := &e.recent[i]; r.origin == d.Origin && r.seq == d.Seq {
+			r.copies++
+		}
 	}
 }
 
@@ -45,7 +56,7 @@ func (e *echo) ride(now time.Duration, c *channel) {
 			return
 		}
 		f := c.cache.Frame(r.origin, r.seq)
-		if r.serial != e.serial && r.seq >= c.session.Stable(r.origin) && f.Body != nil && len(f.Body) <= c.out.Room() {
+		if r.serial != e.serial && r.copies < enoughCopies && r.seq >= c.session.Stable(r.origin) && f.Body != nil && len(f.Body) <= c.out.Room() {
 			c.out.Put(f)
 			copies--
 		}

@@ -59,7 +59,7 @@ func (c *channel) tick(now time.Duration) time.Duration {
 		c.t.receipts.polled, c.t.Bulk.receipts.polled = c.t.receipts.wanted, c.t.Bulk.receipts.wanted
 	}
 	deadline := min(c.session.End(now, blocked || hurried, c.out), repairs)
-	if !blocked {
+	if !blocked && !c.frozen { // all report at once, and each would bring the same echo
 		c.echo.ride(now, c)
 	}
 	if sent == burst {

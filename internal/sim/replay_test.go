@@ -111,6 +111,27 @@ func TestReplayedCallsStopNoMerge(t *testing.T) {
 	})
 }
 
+// Datagrams that no member received are each their sender's latest when they are played.
+func TestWithheldDatagramsKeepNobodyAlive(t *testing.T) {
+	scenario(t, 3, private, func(t *testing.T, w *World) {
+		members := form(t, w, 3)
+		dead, rest := members[2], members[:2]
+		var tp tape
+		tp.record(w, func(d *Datagram) bool { return d.From == dead })
+		dead.Host.OutLoss = 1
+		chatter(w, 40*ms, dead)
+		w.Run(2 * time.Second)
+		dead.Crash()
+		start := w.Now()
+		if tp.play(w, time.Second, rest...); len(tp) < 40 {
+			t.Fatalf("only %d datagrams were recorded", len(tp))
+		}
+		if v := rest[0].View(); len(v.Members) != 2 || v.At-start > 3*w.FailAfter {
+			t.Errorf("the view is %v, since %v after the crash", Names(v.Members), v.At-start)
+		}
+	})
+}
+
 // All of an earlier run, and all of this one, is played to the members that remain.
 func TestReplayOfWholeRunsChangesNothing(t *testing.T) {
 	var tp tape

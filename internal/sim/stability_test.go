@@ -79,18 +79,59 @@ func TestLeaveOutlastsAReaderThatGetsNoLargePacket(t *testing.T) {
 	}
 }
 
+// One member has missed seconds of bulk when its sender crashes. The next change must wait until it has caught up.
 func TestFetchingALongCutIsASignOfLife(t *testing.T) {
-	scenario(t, 2, Config{}, func(t *testing.T, w *World) {
-		w.Net.Delay = 20 * ms
-		members := form(t, w, 3)
-		behind, sender := members[1], members[2]
-		w.Check.KeepTogether(members[0].Name, behind.Name)
-		w.Net.Drop = func(d *Datagram, to *Member) bool { return d.From == sender && to == behind && len(d.Data) > 600 }
-		stop := saturate(w, 1000, sender)
-		w.Run(4 * time.Second)
-		stop()
-		sender.Crash()
-	})
+	for name, c := range map[string]struct {
+		members, behind int
+		restart, leave  bool
+	}{
+		"three":                {members: 3, behind: 1},
+		"three, and a restart": {members: 3, behind: 1, restart: true},
+		"five, and a restart":  {members: 5, behind: 1, restart: true},
+		"five, and a leave":    {members: 5, behind: 1, leave: true},
+		"the leader is behind": {members: 5, behind: 0, restart: true, leave: true},
+	} {
+		t.Run(name, func(t *testing.T) {
+			scenario(t, 2, Config{}, func(t *testing.T, w *World) {
+				w.Net.Delay = 20 * ms
+				members := form(t, w, c.members)
+				behind, sender := members[c.behind], members[2]
+				w.Check.KeepTogether(Names(members[:2])...)
+				w.Net.Drop = func(d *Datagram, to *Member) bool { return d.From == sender && to == behind && len(d.Data) > 600 }
+				stop := saturate(w, 1000, sender)
+				w.Run(4 * time.Second)
+				stop()
+				if sender.Crash(); c.restart {
+					w.After(time.Second, func() { w.Start(sender.Host.Name) })
+				}
+				if c.leave {
+					w.After(4*time.Second, members[4].Leave)
+				}
+				w.Run(5 * time.Second)
+			})
+		})
+	}
+}
+
+// The patient member has no doubt yet about the one that the others drop, early in a merged view.
+func TestMembersWithDifferentFailureTimes(t *testing.T) {
+	for _, patience := range []time.Duration{6 * time.Second, 12 * time.Second, 30 * time.Second} {
+		scenario(t, 4, Config{}, func(t *testing.T, w *World) {
+			w.Host("a").FailAfter = patience
+			form(t, w, 4)
+			patient, crashed := w.Members[0], w.Members[3]
+			w.Start("newcomer")
+			must(t, w.Settle(5*time.Second))
+			w.Check.KeepTogether(Names(w.Members[:3])...)
+			w.Run(2 * time.Second)
+			crashed.Crash()
+			must(t, w.Settle(w.FailAfter+100*ms))
+
+			defer unchanged(t, w.Running()...)()
+			patient.Pause(patience - 6*time.Second + w.FailAfter) // the others wait as long as it has asked
+			w.Run(patience)
+		})
+	}
 }
 
 func TestSenderThatIgnoresCredit(t *testing.T) {

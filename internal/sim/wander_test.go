@@ -2,9 +2,7 @@ package sim
 
 import (
 	"fmt"
-	"os"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
@@ -50,18 +48,12 @@ func wander(w *World, witness *Member, members ...*Member) (stop func() (removal
 }
 
 func percentile(sorted []time.Duration, p int) time.Duration {
-	if len(sorted) == 0 {
-		return time.Hour
-	}
 	return sorted[(len(sorted)-1)*p/100].Round(ms)
 }
 
 func TestSteadyMembersTalkAmongWanderers(t *testing.T) {
 	tier.Long(t)
 	const length = 120
-	if !*traceFlag && testing.Verbose() == (os.Getenv("W") == "") || os.Getenv("W") == "" {
-		return
-	} //DEBUG
 	for _, rate := range []int{6_000_000, 1_000_000} {
 		t.Run(fmt.Sprint(rate), func(t *testing.T) {
 			scenario(t, 3, Config{}, func(t *testing.T, w *World) {
@@ -70,46 +62,6 @@ func TestSteadyMembersTalkAmongWanderers(t *testing.T) {
 				w.Rand.Shuffle(len(members), func(i, j int) { members[i], members[j] = members[j], members[i] })
 				steady := members[:18]
 				w.Check.KeepTogether(Names(steady)...)
-				kinds, sec, was := map[string]int{}, map[string]int{}, 0
-				w.Net.Watch = func(d *Datagram) { //DEBUG
-					s := ""
-					for k := range wire.Kinds {
-						if d.Has(k) && k != wire.KindSession && k != wire.KindChunk {
-							s += k.String() + "+"
-						}
-					}
-					s = strings.TrimPrefix(strings.Replace(s, "ack+hello", "KA", 1), "data+") + map[bool]string{true: "D"}[s == "data+"]
-					if s == "" && d.Data[0]&1 == 1 {
-						b := d.Data[13:]
-						if d.Data[12] >= 128 {
-							b = b[1:]
-						}
-						if b[0] == 0x10 && len(b) > 2+int(b[1]) {
-							b = b[2+b[1]:]
-						}
-						s = fmt.Sprintf("L%x", b[0])
-					}
-					if d.From.Host.InLoss == 1 {
-						s = "away:" + s
-					}
-					if d.Data[0]>>4&3 == 1 {
-						s = fmt.Sprintf("hop%d%x", d.Path.Segment, d.Data[13]*(d.Data[0]&1))
-					}
-					kinds[s]++
-					sec[s]++
-				}
-				var tick func()
-				tick = func() {
-					w.Logf("SEC %d B, queue %v %v", w.Net.Bytes-was, max(0, w.Net.busyUntil-w.Now()), sec)
-					was = w.Net.Bytes
-					clear(sec)
-					if w.Now() < 30*time.Second {
-						w.After(250*ms, tick)
-					}
-				}
-				tick()
-				{
-				}
 				w.Net.Frames = 0
 				views := len(steady[0].Views)
 				silence, gather := latencies(w, 4500*ms, steady...), wander(w, steady[0], members[18:]...)
@@ -125,12 +77,6 @@ func TestSteadyMembersTalkAmongWanderers(t *testing.T) {
 				t.Logf("p90 %v, p99 %v, worst %v; %d frames/s; %d views, one after %v; removal %v, worst %v; admission %v, worst %v",
 					percentile(all, 90), percentile(all, 99), percentile(all, 100), frames, len(steady[0].Views)-views, united.Round(ms),
 					percentile(removal, 50), percentile(removal, 100), percentile(admission, 50), percentile(admission, 100))
-				for k, n := range kinds {
-					if kinds[k] = n / length; n < length {
-						delete(kinds, k)
-					}
-				}
-				t.Log(kinds)
 				if percentile(all, 99) > 500*ms || frames > 120 || united > 5*time.Second ||
 					percentile(removal, 50) > 7*time.Second || percentile(admission, 50) > 3*time.Second {
 					t.Error("a target is missed")
@@ -159,4 +105,40 @@ func TestTwoAreKilledInARow(t *testing.T) {
 			t.Error("a target is missed")
 		}
 	})
+}
+
+// Whoever falls silent as it sends whichever frame of a round, the rest hardly wait.
+func TestSilenceAtEveryStepHoldsNobodyUp(t *testing.T) {
+	for _, kind := range []wire.Kind{wire.KindPropose, wire.KindReport, wire.KindInstall} {
+		t.Run(kind.String(), func(t *testing.T) {
+			scenario(t, 10, Config{}, func(t *testing.T, w *World) {
+				members := form(t, w, 5)
+				silent := members[0]
+				if kind == wire.KindReport {
+					silent = members[1]
+				}
+				rest := slices.DeleteFunc(slices.Clone(members[:4]), func(m *Member) bool { return m == silent })
+				w.Check.KeepTogether(Names(members[:4])...)
+				w.Net.Watch = func(d *Datagram) {
+					if d.From != silent || !d.Has(kind) {
+						return
+					}
+					w.Net.Watch = nil
+					for _, m := range rest {
+						if w.chance(0.5) {
+							w.Cut(silent, m)
+						}
+					}
+					w.After(0, func() { w.Split(silent) })
+					w.After(2*time.Second, w.Heal)
+				}
+				stop := latencies(w, 20*ms, rest...)
+				w.After(100*ms, members[4].Leave)
+				w.Run(3 * time.Second)
+				if all, _ := stop(); w.Net.Watch != nil || percentile(all, 100) > 300*ms {
+					t.Errorf("a line waits up to %v", percentile(all, 100))
+				}
+			})
+		})
+	}
 }

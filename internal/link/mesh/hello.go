@@ -184,7 +184,7 @@ func (m *Mesh) onHello(now time.Duration, from *node, body []byte) (ok, knowsUs 
 	}
 	from.neighbourhood = binary.BigEndian.Uint32(body[1:])
 	from.differs = from.neighbourhood != m.neighbourhood
-	if from.differs && !m.relaying {
+	if from.differs && !m.relaying && now >= m.settledAt {
 		m.list.arm(now, m.spread(), m.cfg.Rand)
 	}
 	if from.topology = 0; len(body) >= 9 {

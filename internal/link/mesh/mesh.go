@@ -44,6 +44,8 @@ type Mesh struct {
 	degree        int           // nodes that we hear
 	neighbourhood uint32        // the digest of those and us
 	heard         time.Duration // anybody, last
+	crowded       bool          // the neighbourhood was, at that time
+	settledAt     time.Duration // back in range, we have by then heard everybody's keep-alive
 	sweepAt       time.Duration
 	soliciting    []uint32 // to be solicited at once
 

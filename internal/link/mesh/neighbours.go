@@ -51,13 +51,22 @@ func (m *Mesh) Heard(now time.Duration, id uint32, r *Ref, loss float32) {
 	if n == nil {
 		return
 	}
-	m.heard, n.heard, n.check.state = now, now, checkNone
+	if m.outOfRange(now) {
+		m.settledAt = now + m.unit/3
+	}
+	m.heard, m.crowded, n.heard, n.check.state = now, m.degree > 3, now, checkNone
 	if !n.neighbour && m.degree < maxNeighbours {
 		m.setNeighbour(now, n, true)
 	}
 	if lossy := loss > weakAbove || n.weak && loss > weakBelow; lossy != n.lossy {
 		n.lossy, n.lossySince = lossy, now
 	}
+}
+
+// outOfRange reports whether a whole crowd has fallen silent, which does not happen by chance.
+// That says nothing of any one link, and asking each node would only cost airtime.
+func (m *Mesh) outOfRange(now time.Duration) bool {
+	return m.crowded && now-m.heard > m.cfg.FailAfter/2
 }
 
 // HeardOf says that a node's new packet came through a relay.
@@ -85,25 +94,23 @@ func (m *Mesh) startSoliciting(now time.Duration, n *node) {
 		// In a crowd, soliciting all whom we have not heard yet costs more than waiting for them.
 		now += time.Duration(m.degree) * m.unit / 700
 	}
+	now = max(now, m.settledAt)
 	n.check = check{state: checkSoliciting, since: now, next: now + pace.Within(m.cfg.Rand, m.solicitGap())}
 	m.sweepBy(n.check.next)
 }
 
 // solicited counts a solicitation, ours or another's: the answer is for all to hear.
 func (m *Mesh) solicited(now time.Duration, n *node) {
-	worth := m.solicitationWorth(now, n)
+	worth := m.solicitationWorth(n)
 	n.check.solicitations += worth
 	n.check.next = now + pace.Around(m.cfg.Rand, time.Duration(worth)*m.solicitGap())
 	m.sweepBy(n.check.next)
 }
 
 // solicitationWorth is how many one counts for. Where a mistake is unlikely or harmless, fewer will do.
-func (m *Mesh) solicitationWorth(now time.Duration, n *node) int {
-	switch {
-	case m.degree <= 3 || m.relaying || n.check.alive:
+func (m *Mesh) solicitationWorth(n *node) int {
+	if !m.crowded || m.relaying || n.check.alive {
 		return 1
-	case now-m.heard > m.cfg.FailAfter/2: // a crowd does not fall silent by chance
-		return 6
 	}
 	return 3 // no relaying starts before word of the node, and the confirmations
 }
@@ -111,7 +118,7 @@ func (m *Mesh) solicitationWorth(now time.Duration, n *node) int {
 // solicitationIsNear reports whether n's next solicitation is close enough to be made now.
 func (m *Mesh) solicitationIsNear(now time.Duration, n *node) bool {
 	return n.check.state == checkSoliciting && n.check.solicitations < solicitations &&
-		n.check.next-now <= time.Duration(m.solicitationWorth(now, n))*m.solicitGap()*3/4
+		n.check.next-now <= time.Duration(m.solicitationWorth(n))*m.solicitGap()*3/4
 }
 
 func (m *Mesh) setNeighbour(now time.Duration, n *node, is bool) {
@@ -172,6 +179,11 @@ func (m *Mesh) review(now time.Duration, n *node) {
 	m.expireReport(now, n)
 	c := &n.check
 	switch {
+	case m.outOfRange(now) && (c.state != checkNone || n.neighbour && now >= n.heard+m.cfg.FailAfter):
+		if c.state = checkNone; n.neighbour {
+			m.setNeighbour(now, n, false)
+		}
+		m.invalidate(now)
 	case c.state == checkSoliciting:
 		if c.solicitations >= solicitations && now >= c.next {
 			c.state = checkUnanswered
