@@ -40,6 +40,9 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 		return
 	}
 	m.discovery.hear(f.Leader)
+	if slices.ContainsFunc(m.answers, func(a answer) bool { return a.nonce == m.round.answer && a.leader == f.Leader && a.call != f.Nonce }) {
+		m.giveUpRound(now) // our caller has started over
+	}
 	if f.Size+len(m.view.Members) > wire.MaxMembers {
 		if caller.above(m.rank()) && !m.discovery.refused {
 			m.discovery.refused = true

@@ -87,28 +87,3 @@ func (m *Membership) extendPromise(b wire.Ballot, until time.Duration) {
 		p.expires = max(p.expires, until)
 	}
 }
-
-// pace is the interval at which a leader asks for reports.
-func (m *Membership) pace() time.Duration {
-	roundTrip := m.cfg.Transport.RoundTrip(m.flush.own.Ballot.Leader())
-	return min(m.retryInterval()/2+roundTrip/2, m.cfg.FailAfter/24)
-}
-
-// leaderPatience is how long a round may keep everybody frozen. It doubles with each
-// try that has the same members, since those who were missing have then only been slow.
-func (m *Membership) leaderPatience() time.Duration {
-	return min(max(6*m.pace()<<min(m.flush.tries, 16), 2*m.flush.slowest), m.cfg.FailAfter)
-}
-
-// followerPatience is how long a member stays frozen without word from the leader.
-func (m *Membership) followerPatience() time.Duration {
-	return min(m.leaderPatience(), m.cfg.FailAfter/4)
-}
-
-// joinPatience is how long a view stays frozen for the caller of a merge, which has a round of its own to run.
-func (m *Membership) joinPatience() time.Duration {
-	if m.flush.keep.Len() == 1 { // it holds up nobody else
-		return m.cfg.FailAfter
-	}
-	return m.cfg.FailAfter/4 + m.leaderPatience()
-}
