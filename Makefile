@@ -13,7 +13,7 @@ ROUTER_SIZE  := 2200000
 # Go turns cgo off where it finds no C compiler, and refuses -race where it has none.
 RACE ?= $(shell [ "$$($(GO) env CGO_ENABLED)" = 1 ] && $(GO) list -race . >/dev/null 2>&1 && echo -race)
 
-.PHONY: build test test-long compat lint cross sim bench router test-ports dist clean
+.PHONY: build test test-long compat lint cross sim bench router test-ports test-wifi dist clean
 
 build:
 	CGO_ENABLED=0 $(GO) build -o bin/ ./cmd/...
@@ -62,6 +62,10 @@ test-ports:
 	integration/ports/room.sh
 	integration/ports/wine.sh
 	integration/ports/router.sh
+
+# Rooms over Linux's own Wi-Fi stack, in an emulated guest. WIFI takes flags, such as -only batman.
+test-wifi:
+	$(GO) run ./integration/wifi $(WIFI)
 
 sim:
 	$(GO) test ./internal/sim -run TestSwarm -seeds 100000 -timeout 0

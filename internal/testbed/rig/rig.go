@@ -96,6 +96,24 @@ func New(cfg Config) (*Rig, error) {
 	return r, nil
 }
 
+// Unwired builds hosts that have only lo, for a caller that brings its own devices.
+// Faults and counters are not for such a rig. The caller must Close it.
+func Unwired(hosts int) (*Rig, error) {
+	r := &Rig{cfg: Config{Hosts: hosts}}
+	for i := range hosts {
+		ns, err := newNamespace()
+		if err == nil {
+			r.Hosts = append(r.Hosts, &Host{Index: i, rig: r, ns: ns})
+			err = ns.batch("ip", "link set lo up\n")
+		}
+		if err != nil {
+			r.Close()
+			return nil, err
+		}
+	}
+	return r, nil
+}
+
 // Close removes the network and kills every command that was started in it.
 // Those who started the commands still Wait for them.
 func (r *Rig) Close() {
