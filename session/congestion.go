@@ -206,6 +206,9 @@ func (c *congestion) update(r readings) {
 		c.span = 0
 	}
 	c.ceiling = max(r.flight, minWindow) * c.packet
+	if !c.sampling() {
+		r.leading = r.passed
+	}
 	gained := int(min(max(r.leading, c.leading)-c.leading, uint64(max(c.window, c.packet))))
 	c.leading, c.passed = max(r.leading, c.leading), r.passed
 	switch {

@@ -117,6 +117,7 @@ func (s *Session) Inherit(old *Session) {
 	old.settle()
 	s.roundTrip, s.loss, s.tail.lossyUntil = old.RoundTrip(old.view.Self), old.loss, old.tail.lossyUntil
 	s.sampledAt, s.pressure, s.transmissions = old.sampledAt, old.pressure, old.transmissions
+	s.stale = true
 	s.congestion.inherit(&old.congestion)
 	for i := range s.view.Together.All() {
 		was := old.view.Index(s.view.Members[i].Incarnation)

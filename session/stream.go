@@ -53,7 +53,7 @@ func (st *Stream) originOf(member int) int { return st.origin - st.s.view.Self +
 
 // Carry begins the stream with packets that were first sent in the last view.
 func (st *Stream) Carry(packets uint64) {
-	st.position.Next, st.carried = packets, packets
+	st.position.Next, st.carried, st.s.stale = packets, packets, true
 	for i := range st.grants {
 		st.grants[i].limit += packets
 	}
