@@ -37,7 +37,8 @@ type Config struct {
 	// Network replaces UDP with a host of package cliquetest.
 	Network Network
 
-	// FailAfter is how long a silent member stays. The default is 3.5 s.
+	// FailAfter is how long the others wait for this member when it is silent. It also stands
+	// for members of the first release, which do not announce theirs. The default is 3.5 s.
 	FailAfter time.Duration
 	// StallAfter is how long this member may hold the group up by not calling
 	// Recv before it is excluded. The default is 10 s.

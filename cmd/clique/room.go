@@ -49,7 +49,7 @@ func addRoomFlags(cmd *cobra.Command) *roomFlags {
 	f.StringVar(&r.passwordFile, "password-file", "", "make the room private with the password in `FILE` (or set "+passwordEnv+")")
 	f.StringVar(&r.keyPath, "key-file", "", "in place of the password, take the room's key from `FILE`, as clique key prints it")
 	f.StringArrayVar(&r.cfg.Peers, "peer", nil, "reach the member at `HOST[:PORT]` by unicast; repeatable")
-	f.DurationVar(&r.cfg.FailAfter, "fail-after", 0, "remove a member that is silent for `DURATION` (default 3.5s)")
+	f.DurationVar(&r.cfg.FailAfter, "fail-after", 0, "have the others drop this member when it is silent for `DURATION` (default 3.5s)")
 	f.StringVar(&r.metrics, "metrics", "", "serve Prometheus metrics at http://`ADDR`/metrics")
 	f.BoolVar(&r.verbose, "verbose", false, "report changes of state on stderr")
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("iface", completeInterfaces))

@@ -47,7 +47,7 @@ func (p *plan) longestFailAfter() time.Duration {
 // watchProgress has some of the steady members say lines until the calm, and times them.
 // It first takes away what the guarantee excepts: full windows, and a faulty member that gives out turns.
 func (p *plan) watchProgress(steady []*Member) {
-	if p.mixed || p.Budget != stack.Budget || p.Net.UnicastRate != 0 {
+	if p.mixed || len(steady) < 2 || p.Budget != stack.Budget || p.Net.UnicastRate != 0 {
 		return
 	}
 	p.steady, p.sizes = steady, pick(p.World, []int{20}, []int{100, 100, 1000})

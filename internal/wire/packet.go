@@ -1,5 +1,5 @@
 // Package wire is the codec for packets and the frames inside them, as laid out
-// in docs/protocol.md. It is pure.
+// in docs/packets.md. It is pure.
 //
 // Parsers ignore bytes after the fields that they know, so that a later release
 // can append some. What they return may point into their input.
