@@ -26,6 +26,29 @@ func TestMixedChat(t *testing.T) {
 	})
 }
 
+// A release that cannot read a private message still carries it, and its receipt.
+func TestMixedChatCarriesWhatIsNew(t *testing.T) {
+	eachRelease(t, func(t *testing.T, old *version) {
+		was := newHost(t, old)
+		bob, cy := was.otherUser().upgraded(), was.otherUser().upgraded()
+		ann := was.start("clique chat r --name ann --fail-after 10m")
+		visits := 0
+		visit := func(h host, name, sees, input string) {
+			chat := h.start("clique chat r --fail-after 10m --name " + name)
+			chat.await(sees)
+			visits++
+			fmt.Fprintf(chat.stdin, "%s\nvisit %d\n", input, visits)
+			ann.await(fmt.Sprint("visit ", visits))
+			chat.finish("")
+		}
+		visit(cy, "cy", `ann#`, "a question")
+		visit(bob, "bob", `visit 1`, "/msg cy a secret\n/reply \"question\" an answer")
+		ann.await(`<bob#\w+> \[cy\S*: a question\] an answer`)
+		visit(cy, "cy", `\(private to cy#\w+\) <bob#\w+> a secret`, "bye")
+		visit(bob, "bob", `arrived`, "bye")
+	})
+}
+
 // With two voters, the majority needs both versions.
 func TestMixedRegister(t *testing.T) {
 	eachRelease(t, func(t *testing.T, old *version) {

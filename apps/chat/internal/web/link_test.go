@@ -71,7 +71,7 @@ func TestALinkLastsUntilRevokedAndOpensOnlyItsRooms(t *testing.T) {
 }
 
 func TestASealedCallWorksOnce(t *testing.T) {
-	s, _, _ := serve(t)
+	s, _ := serve(t)
 	var host struct{ Key []byte }
 	chattest.Check(t, json.Unmarshal([]byte(s.expect(t, 200, "", "GET", "key", "")), &host))
 	public, private, _ := box.GenerateKey(rand.Reader)
@@ -99,7 +99,7 @@ func FuzzSealedCalls(f *testing.F) {
 }
 
 func TestOnlyImagesAreShown(t *testing.T) {
-	s, ann, _ := serve(t)
+	s, ann := serve(t)
 	s.expect(t, 200, "", "POST", "enter", `{"nick":"cy"}`)
 	s.expect(t, 413, "at most 64.0 MiB", "POST", "offer", `{"room":"lobby","size":67108865}`)
 	url := func(route, body string) string {

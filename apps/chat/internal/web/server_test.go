@@ -24,12 +24,11 @@ import (
 
 func TestMain(m *testing.M) { nstest.Main(m) }
 
-// serve runs ann, who serves the page, and bob on another host.
-func serve(t *testing.T) (s served, ann, bob *chattest.Host) {
+// serve runs ann, who serves the page.
+func serve(t *testing.T) (s served, ann *chattest.Host) {
 	nstest.Require(t)
-	net := cliquetest.NewNetwork()
-	ann, bob = chattest.Start(t, net, "ann", hub.Config{}), chattest.Start(t, net, "bob", hub.Config{})
-	return start(t, ann, ":0", chattest.Room), ann, bob
+	ann = chattest.Start(t, cliquetest.NewNetwork(), "ann", hub.Config{})
+	return start(t, ann, ":0", chattest.Room), ann
 }
 
 type served struct {
@@ -93,7 +92,7 @@ func TestAddresses(t *testing.T) {
 }
 
 func TestGuards(t *testing.T) {
-	s, _, _ := serve(t)
+	s, _ := serve(t)
 	link := s.link
 	own := strings.TrimSuffix(link, "/"+s.token+"/")
 	for _, c := range []struct {
@@ -120,7 +119,7 @@ func TestGuards(t *testing.T) {
 }
 
 func TestASleeperGivesWayWhenTheHostIsFull(t *testing.T) {
-	s, _, _ := serve(t)
+	s, _ := serve(t)
 	secret := func(n int) string { return fmt.Sprintf("%032d", n) }
 	enter := func(n int) int {
 		return s.try("POST", s.link+"enter", `{"nick":"cy"}`, secretHeader, secret(n)).Code

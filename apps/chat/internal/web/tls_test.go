@@ -4,6 +4,7 @@ package web
 
 import (
 	"bytes"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
 	"encoding/pem"
@@ -23,7 +24,7 @@ import (
 )
 
 func TestHTTPS(t *testing.T) {
-	_, ann, _ := serve(t)
+	_, ann := serve(t)
 	donor := httptest.NewTLSServer(nil) // of a certificate for example.com
 	donor.Close()
 	key, err := x509.MarshalPKCS8PrivateKey(donor.TLS.Certificates[0].PrivateKey)
@@ -46,7 +47,7 @@ func TestHTTPS(t *testing.T) {
 
 	trust := &tls.Config{RootCAs: x509.NewCertPool()}
 	trust.RootCAs.AddCert(donor.Certificate())
-	client := http.Client{Transport: &http.Transport{TLSClientConfig: trust, DisableKeepAlives: true, Dial: func(network, _ string) (net.Conn, error) {
+	client := http.Client{Transport: &http.Transport{TLSClientConfig: trust, DisableKeepAlives: true, DialContext: func(_ context.Context, network, _ string) (net.Conn, error) {
 		return net.Dial(network, s.listener.Addr().String())
 	}}}
 	r, _ := http.NewRequest(http.MethodGet, link+"invite", nil)
