@@ -30,7 +30,8 @@ func CheckNick(name string) error {
 // that sets an author apart from a tag or a text.
 func Nick(name string) string {
 	var nick []rune
-	for _, r := range norm.NFC.String(strings.Join(strings.Fields(Clean(strings.TrimSpace(name))), " ")) {
+	name = strings.Join(strings.Fields(Clean(strings.TrimSpace(name))), " ")
+	for _, r := range Clean(norm.NFC.String(name)) { // that form may have more marks in a row
 		if len(nick) == MaxNick {
 			break
 		}

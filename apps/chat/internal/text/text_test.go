@@ -57,13 +57,14 @@ func TestMentions(t *testing.T) {
 
 func FuzzCleanTextIsInert(f *testing.F) {
 	f.Add("\x1b]52;c;aGk=\a\u202e\xff\u200b\u0301")
+	f.Add("x\u0344\u0344\u0344")
 	f.Fuzz(func(t *testing.T, s string) {
 		clean := Clean(s)
 		active := func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp) }
 		if !utf8.ValidString(clean) || strings.ContainsFunc(clean, active) || Clean(clean) != clean {
 			t.Errorf("Clean(%+q) = %+q", s, clean)
 		}
-		if nick := Nick(s); CheckNick(nick) != nil || strings.ContainsAny(nick, " #<>()[]") {
+		if nick := Nick(s); Nick(nick) != nick || strings.ContainsAny(nick, " #<>()[]") {
 			t.Errorf("Nick(%+q) = %+q", s, nick)
 		}
 	})
