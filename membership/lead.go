@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"slices"
 	"time"
 
 	"github.com/clique-mesh/clique/internal/mark"
@@ -80,14 +81,12 @@ func (m *Membership) ourTurn(now time.Duration) bool {
 func (m *Membership) promising(now time.Duration) bool {
 	f, convicted := &m.flush, m.detector.convicted
 	switch {
-	case m.everyone.Minus(convicted).Len() == 1:
-		return true
-	case !m.absent().Empty():
+	case m.promises.aborted != 0 && !m.due(now, m.promises.abortedAt+3*m.pace()), !m.absent().Empty():
 		return false
-	case f.own.Aborted && f.own.Ballot.Leader() == m.view.Self && !m.holds(now, m.cut(f.reported.Minus(convicted))):
-		return false
+	case f.own.Aborted && f.own.Ballot.Leader() == m.view.Self:
+		return m.holds(now, m.cut(f.reported.Minus(convicted)))
 	}
-	return m.promises.aborted == 0 || m.due(now, m.promises.abortedAt+3*m.pace())
+	return true
 }
 
 func (m *Membership) propose(now time.Duration, answer, caller uint64) {
@@ -118,6 +117,7 @@ func (m *Membership) proposeAgain(now time.Duration) {
 func (m *Membership) giveUpRound(now time.Duration) {
 	if p := m.promises.find(m.round.ballot); p != nil && (p.concluded || !m.version1()) {
 		p.expires = now
+		m.answers = slices.DeleteFunc(m.answers, func(a answer) bool { return a.nonce == m.round.answer })
 		m.wake(now)
 	}
 }

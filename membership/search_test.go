@@ -42,20 +42,22 @@ func TestEveryInterleaving(t *testing.T) {
 		{"two and one merge", [3]wire.Set{ab, ab, c}, false, bounds{1, 1, 1}, bounds{2, 1, 1}},
 		{"three merge", [3]wire.Set{a, b, c}, false, bounds{0, 1, 1}, bounds{1, 1, 1}},
 	} {
-		t.Run(s.name, func(t *testing.T) {
-			search := &search{bounds: s.quick, views: s.views, leaves: s.leaves, version: wire.Latest, known: map[[32]byte]*local{}}
-			if *deep {
-				search.bounds = s.deep
-			}
-			if err := search.run(); err != nil {
-				t.Fatal(err)
-			}
-			t.Logf("%+v: %d states from %d of single members; %d different endings; %d recoveries from a crash",
-				search.bounds, len(search.seen), len(search.known), len(search.endings), search.recoveries)
-			if len(search.endings) < 4 {
-				t.Error("the bounds let hardly anything happen")
-			}
-		})
+		for version := wire.Version1; version <= wire.Latest; version++ {
+			t.Run(fmt.Sprint(s.name, ", version ", version), func(t *testing.T) {
+				search := &search{bounds: s.quick, views: s.views, leaves: s.leaves, version: version, known: map[[32]byte]*local{}}
+				if *deep {
+					search.bounds = s.deep
+				}
+				if err := search.run(); err != nil {
+					t.Fatal(err)
+				}
+				t.Logf("%+v: %d states from %d of single members; %d different endings; %d recoveries from a crash",
+					search.bounds, len(search.seen), len(search.known), len(search.endings), search.recoveries)
+				if len(search.endings) < 4 {
+					t.Error("the bounds let hardly anything happen")
+				}
+			})
+		}
 	}
 }
 
