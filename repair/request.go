@@ -103,7 +103,8 @@ func (c *Cache) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
 func (c *Cache) Remind(now time.Duration, origins wire.Set, out *wire.Packer) {
 	for origin := range origins.And(c.gapped).All() {
 		s := &c.streams[origin]
-		if r := &s.request; r.lastAt < now && (r.known < s.known || now > r.lastAt+c.roundTrip(origin)) {
+		// Answers draw ACKs, so a request that never gets further must slow down, or the two would chase each other.
+		if r := &s.request; r.lastAt+(now-r.since)/8 < now && (r.known < s.known || now > r.lastAt+c.roundTrip(origin)) {
 			at := r.at
 			if c.ask(now, origin, 0, out); r.tries > patientTries {
 				r.at = at // or a sender that keeps probing would put the next try off for ever
