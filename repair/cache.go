@@ -129,8 +129,10 @@ func (c *Cache) Fragments() int { return c.fragments }
 // Send sequences this member's next packet: it keeps it, and puts it in out.
 func (c *Cache) Send(now time.Duration, d *wire.Data, out *wire.Packer) (bytes int) {
 	size := c.encode(now, d)
-	out.Put(c.Frame(d.Origin, d.Seq))
-	c.streams[d.Origin].at(d.Seq).serial = out.Serial()
+	if c.cfg.Members > 1 { // alone, no window would keep us from jamming the channel for others
+		out.Put(c.Frame(d.Origin, d.Seq))
+		c.streams[d.Origin].at(d.Seq).serial = out.Serial()
+	}
 	return size
 }
 

@@ -26,6 +26,16 @@ func TestSmallMessagesShareAPacketAndALargeOneSpansMany(t *testing.T) {
 	r.reads("photo bye", a, b, c)
 }
 
+func TestAMemberThatIsAloneKeepsItsMessagesOffTheAir(t *testing.T) {
+	r := newRoom(t)
+	a := r.start("a")
+	r.install(a)
+	a.says("photo", large)
+	if r.reads("photo", a); a.packets() > 0 {
+		t.Errorf("%d packets", a.packets())
+	}
+}
+
 func TestOnlyItsAddresseeReadsADirectMessage(t *testing.T) {
 	r := newRoom(t)
 	a, b, c := r.trio()

@@ -235,6 +235,9 @@ func interrupt(p *plan) {
 	p.provokeViewChange()
 	for range 2 {
 		opt := Options{Total: p.chance(p.total / 2), Bulk: p.chance(p.bulk)}
+		if p.steady != nil { // their lines must not wait behind it
+			opt = Options{Bulk: true}
+		}
 		if p.chance(p.direct) {
 			opt.To = p.victim()
 		}
