@@ -36,20 +36,32 @@ var (
 
 // A Shelf is safe for concurrent use.
 type Shelf struct {
-	volume   volume
-	quota    int64
-	creating *sync.Mutex
-	scope    string
+	volume volume
+	quota  int64
+	drafts *drafts
+	scope  string
+}
+
+// drafts are the blobs that this process is filling. They never give way, since one that is open keeps its space.
+type drafts struct {
+	sync.Mutex // also held from making space to taking it
+	names      []string
+}
+
+func (d *drafts) done(name string) {
+	d.Lock()
+	defer d.Unlock()
+	d.names = slices.DeleteFunc(d.names, func(n string) bool { return n == name })
 }
 
 // OnDisk keeps files in dir, which it makes when the first comes.
 func OnDisk(dir string, quota int64) *Shelf {
-	return &Shelf{volume: directory(dir), quota: quota, creating: new(sync.Mutex)}
+	return &Shelf{volume: directory(dir), quota: quota, drafts: new(drafts)}
 }
 
 // InMemory keeps files until the process ends.
 func InMemory(quota int64) *Shelf {
-	return &Shelf{volume: &memory{}, quota: quota, creating: new(sync.Mutex)}
+	return &Shelf{volume: &memory{}, quota: quota, drafts: new(drafts)}
 }
 
 // In is the part of the shelf for one room. All parts share the quota, and none can see into another.
@@ -100,12 +112,14 @@ func (s *Shelf) Reserve(f record.File, evict bool) error {
 func (s *Shelf) create(f record.File, evict bool, fill func(blob) (record.File, error)) error {
 	draft := rand.Text() + ".new"
 	b := blob{file: f}
-	s.creating.Lock()
+	defer s.drafts.done(draft)
+	s.drafts.Lock()
+	s.drafts.names = append(s.drafts.names, draft)
 	err := s.makeSpace(b.size()+overhead, evict)
 	if err == nil {
 		b.space, err = s.volume.create(draft, b.size())
 	}
-	s.creating.Unlock()
+	s.drafts.Unlock()
 	if err != nil {
 		return err
 	}
@@ -125,7 +139,17 @@ func (s *Shelf) makeSpace(size int64, evict bool) error {
 	if size > s.quota {
 		return fmt.Errorf("the quota for files is %s", text.Size(s.quota))
 	}
-	blobs := s.volume.list()
+	var blobs []listed
+	for _, b := range s.volume.list() {
+		if slices.Contains(s.drafts.names, b.name) {
+			size += b.size + overhead
+		} else {
+			blobs = append(blobs, b)
+		}
+	}
+	if size > s.quota {
+		return errFull
+	}
 	slices.SortFunc(blobs, func(a, b listed) int { return a.written.Compare(b.written) })
 	for _, b := range blobs {
 		size += b.size + overhead

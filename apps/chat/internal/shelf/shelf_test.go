@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"flag"
+	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -88,6 +89,30 @@ func TestTheOldestFileGivesWay(t *testing.T) {
 		if _, err := s.Add(strings.NewReader("short"), 10); err == nil || len(s.volume.list()) != 2 {
 			t.Errorf("a short read gives %v, and leaves %v", err, s.volume.list())
 		}
+	})
+}
+
+func TestFilesThatAreStillComingInStayWithinTheQuota(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const size = 2 * record.BlockSize
+		s := InMemory(3 * record.BlockSize)
+		small := add(s, "small")
+		r, w := io.Pipe()
+		defer w.Close()
+		first := make(chan error, 1)
+		go func() {
+			_, err := s.Add(r, size)
+			first <- err
+		}()
+		synctest.Wait()
+		if _, err := s.In("another room").Add(bytes.NewReader(make([]byte, size)), size); !errors.Is(err, errFull) || s.Held(small) == nil {
+			t.Errorf("a second file gives %v, and leaves %v", err, s.volume.list())
+		}
+		must(w.Write(make([]byte, size)))
+		if err := <-first; err != nil {
+			t.Errorf("the first gives %v", err)
+		}
+		add(s, twoBlocks) // now that it is whole, it gives way
 	})
 }
 
