@@ -24,11 +24,17 @@ var images = []string{"image/jpeg", "image/png", "image/gif", "image/webp"}
 
 // A ticket lets one file's bytes through, in a request that carries no secret.
 type ticket struct {
-	user     *hub.User
+	visitor  *visitor
 	Room     string
 	Ref      string // of a download
 	ID, Name string
 	Size     int64
+}
+
+func readTicket(w http.ResponseWriter, r *http.Request, v *visitor) (t ticket, ok bool) {
+	t.visitor = v
+	ok = decode(w, r, &t) && fits(w, t.Room, t.Ref, t.ID, t.Name)
+	return t, ok
 }
 
 func (s *Server) issue(t ticket) (url string) {
@@ -37,10 +43,16 @@ func (s *Server) issue(t ticket) (url string) {
 	return "file/" + id
 }
 
+// presented is a request's ticket. It holds only under the link that it was issued by, and so ends with that.
+func (s *Server) presented(r *http.Request) (ticket, bool) {
+	t, ok := s.tickets.Get(r.PathValue("ticket"))
+	return t, ok && t.visitor.token == invitation(r).Token
+}
+
 // fetch is asked again and again until it answers with the file's address.
 func (s *Server) fetch(w http.ResponseWriter, r *http.Request, v *visitor) {
-	var t ticket
-	if !decode(w, r, &t) {
+	t, ok := readTicket(w, r, v)
+	if !ok {
 		return
 	}
 	progress, err := v.user.Fetch(t.Room, t.Ref)
@@ -50,7 +62,7 @@ func (s *Server) fetch(w http.ResponseWriter, r *http.Request, v *visitor) {
 	}
 	url := ""
 	if progress.Whole {
-		t.user, t.Name, t.Size = v.user, progress.Name, progress.Size
+		t.Name, t.Size = progress.Name, progress.Size
 		url = s.issue(t)
 	}
 	reply(w, struct {
@@ -60,7 +72,7 @@ func (s *Server) fetch(w http.ResponseWriter, r *http.Request, v *visitor) {
 }
 
 func (s *Server) download(w http.ResponseWriter, r *http.Request) {
-	t, ok := s.tickets.Get(r.PathValue("ticket"))
+	t, ok := s.presented(r)
 	if !ok || t.Ref == "" {
 		http.NotFound(w, r)
 		return
@@ -69,7 +81,7 @@ func (s *Server) download(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Security-Policy", "sandbox; default-src 'none'")
 	w.Header().Set("Content-Length", strconv.FormatInt(t.Size, 10))
 	label(w, t.Name, nil)
-	if t.user.Copy(&labeller{w, t.Name, false}, t.Room, t.Ref) != nil {
+	if t.visitor.user.Copy(&labeller{w, t.Name, false}, t.Room, t.Ref) != nil {
 		panic(http.ErrAbortHandler) // so that the browser keeps no part
 	}
 }
@@ -100,29 +112,29 @@ func (l *labeller) Write(p []byte) (int, error) {
 
 // offer answers with the address to PUT a file at, once.
 func (s *Server) offer(w http.ResponseWriter, r *http.Request, v *visitor) {
-	var t ticket
-	if !decode(w, r, &t) {
+	t, ok := readTicket(w, r, v)
+	if !ok {
 		return
 	}
-	if t.Size < 0 || t.Size > s.hub.MaxFile() || len(t.Room)+len(t.ID)+len(t.Name) > 2048 {
+	if t.Size < 0 || t.Size > s.hub.MaxFile() {
 		http.Error(w, fmt.Sprintf("not sent: a file can have at most %s", text.Size(s.hub.MaxFile())), http.StatusRequestEntityTooLarge)
 		return
 	}
-	t.user, t.Ref = v.user, ""
+	t.Ref = ""
 	reply(w, struct {
 		URL string `json:"url"`
 	}{s.issue(t)})
 }
 
 func (s *Server) upload(w http.ResponseWriter, r *http.Request) {
-	t, ok := s.tickets.Peek(r.PathValue("ticket"))
+	t, ok := s.presented(r)
 	if !ok || t.Ref != "" || !s.tickets.Remove(r.PathValue("ticket")) {
 		http.Error(w, "the address is stale; offer the file anew", http.StatusConflict)
 		return
 	}
 	control, deadline := http.NewResponseController(w), time.Now().Add(transferTime)
 	_ = errors.Join(control.SetReadDeadline(deadline), control.SetWriteDeadline(deadline)) // else the usual ones hold
-	if err := t.user.Share(r.Context(), t.Room, t.ID, t.Name, t.Size, r.Body); err != nil && !s.stopping(w) {
+	if err := t.visitor.user.Share(r.Context(), t.Room, t.ID, t.Name, t.Size, r.Body); err != nil && !s.stopping(w) {
 		http.Error(w, err.Error(), http.StatusUnprocessableEntity)
 	}
 }

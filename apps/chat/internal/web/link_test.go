@@ -30,6 +30,14 @@ func (s served) expect(t *testing.T, status int, holds, method, route, body stri
 	return w.Body.String()
 }
 
+// ticket returns the address that a call answers with.
+func (s served) ticket(t *testing.T, route, body string) string {
+	t.Helper()
+	var answer struct{ URL string }
+	chattest.Check(t, json.Unmarshal([]byte(s.expect(t, 200, "url", "POST", route, body)), &answer))
+	return answer.URL
+}
+
 func TestALinkLastsUntilRevokedAndOpensOnlyItsRooms(t *testing.T) {
 	nstest.Require(t)
 	files, err := store.Open(t.TempDir())
@@ -102,23 +110,45 @@ func TestOnlyImagesAreShown(t *testing.T) {
 	s, ann := serve(t)
 	s.expect(t, 200, "", "POST", "enter", `{"nick":"cy"}`)
 	s.expect(t, 413, "at most 64.0 MiB", "POST", "offer", `{"room":"lobby","size":67108865}`)
-	url := func(route, body string) string {
-		var answer struct{ URL string }
-		chattest.Check(t, json.Unmarshal([]byte(s.expect(t, 200, "url", "POST", route, body)), &answer))
-		return answer.URL
-	}
 	for name, c := range map[string]struct{ content, kind, disposition string }{
 		"page.png":    {"<html><script>alert(1)</script>", "application/octet-stream", "attachment"},
 		"drawing.svg": {`<svg xmlns="http://www.w3.org/2000/svg"/>`, "application/octet-stream", "attachment"},
 		"empty.html":  {"", "application/octet-stream", "attachment"},
 		"real.gif":    {"GIF89a", "image/gif", "inline"},
 	} {
-		upload := url("offer", fmt.Sprintf(`{"room":"lobby","name":%q,"size":%d}`, name, len(c.content)))
+		upload := s.ticket(t, "offer", fmt.Sprintf(`{"room":"lobby","name":%q,"size":%d}`, name, len(c.content)))
 		s.expect(t, 200, "", "PUT", upload, c.content)
 		s.expect(t, 409, "", "PUT", upload, c.content)
-		w := s.try("GET", s.link+url("fetch", fmt.Sprintf(`{"room":"lobby","ref":%q}`, ann.See(name).Ref)), "")
+		w := s.try("GET", s.link+s.ticket(t, "fetch", fmt.Sprintf(`{"room":"lobby","ref":%q}`, ann.See(name).Ref)), "")
 		if h := w.Header(); w.Body.String() != c.content || h.Get("Content-Type") != c.kind || h.Get("Content-Disposition") != c.disposition+"; filename="+name {
 			t.Errorf("%s comes as %q with %v", name, w.Body, h)
 		}
+	}
+}
+
+func TestATicketEndsWithItsLink(t *testing.T) {
+	s, ann := serve(t)
+	s.expect(t, 200, "", "POST", "enter", `{"nick":"cy"}`)
+	upload := s.ticket(t, "offer", `{"room":"lobby","name":"a","size":1}`)
+	chattest.Check(t, ann.Share(t.Context(), chattest.Room, "", "b", 1, strings.NewReader("x")))
+	download := s.ticket(t, "fetch", fmt.Sprintf(`{"room":"lobby","ref":%q}`, ann.See("shares b").Ref))
+
+	ann.Type("/revoke lobby", "/join garden", "/link garden")
+	s.link = ann.Await(func(e hub.Entry) bool { return e.Kind == hub.Link && e.Text != s.link }).Text
+	s.expect(t, 409, "", "PUT", upload, "x")
+	s.expect(t, 404, "", "GET", download, "")
+}
+
+func TestLittleOfACallIsKept(t *testing.T) {
+	s, ann := serve(t)
+	s.expect(t, 200, "", "POST", "enter", `{"nick":"cy"}`)
+	chattest.Check(t, ann.Share(t.Context(), chattest.Room, "", "b", 1, strings.NewReader("x")))
+	ref, long := ann.See("shares b").Ref, strings.Repeat("0", 100_000)
+	s.expect(t, 413, "", "POST", "fetch", fmt.Sprintf(`{"room":"lobby","ref":%q}`, ref+long))
+	s.expect(t, 413, "", "POST", "fetch", fmt.Sprintf(`{"room":"lobby","ref":%q,"id":%q}`, ref, long))
+	s.expect(t, 413, "", "POST", "input", fmt.Sprintf(`{"id":%q}`, long))
+	s.expect(t, 413, "", "POST", "input", fmt.Sprintf(`{"room":%q}`, long))
+	if answer := s.expect(t, 200, "not in", "POST", "input", `{"room":"lobby","text":"/part `+long+`"}`); len(answer) > 2*maxKept {
+		t.Errorf("an answer of %d bytes is kept", len(answer))
 	}
 }

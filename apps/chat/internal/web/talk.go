@@ -6,6 +6,7 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/clique-mesh/clique/apps/chat/internal/http"
@@ -16,6 +17,7 @@ import (
 const (
 	maxBody    = 3 * text.MaxText // JSON may double the longest text
 	maxAnswers = 32
+	maxKept    = 2048 // bytes of the names and ids in one call, which answers and tickets keep
 
 	pollWait  = 20 * time.Second
 	pollPause = 10 * time.Millisecond // lets a burst share one response
@@ -68,7 +70,7 @@ type answer struct {
 
 func (s *Server) input(w http.ResponseWriter, r *http.Request, v *visitor) {
 	var req struct{ ID, Room, Text, To, ReplyTo string }
-	if !decode(w, r, &req) {
+	if !decode(w, r, &req) || !fits(w, req.ID, req.Room) {
 		return
 	}
 	v.mu.Lock()
@@ -92,7 +94,7 @@ func (s *Server) input(w http.ResponseWriter, r *http.Request, v *visitor) {
 		s.unseat(v)
 		s.mu.Unlock()
 	case err != nil:
-		a.Error = err.Error()
+		a.Error = text.Excerpt(err.Error(), maxKept/4)
 	}
 	if err == nil || a.Quit {
 		s.remember(v)
@@ -119,6 +121,15 @@ func decode[T any](w http.ResponseWriter, r *http.Request, into *T) bool {
 		refuse(w, err)
 	}
 	return err == nil
+}
+
+// fits refuses a call whose names are too long to keep.
+func fits(w http.ResponseWriter, names ...string) bool {
+	ok := len(strings.Join(names, "")) <= maxKept
+	if !ok {
+		http.Error(w, "a name or an id is too long", http.StatusRequestEntityTooLarge)
+	}
+	return ok
 }
 
 // refuse answers a request whose body is no good.
