@@ -90,7 +90,7 @@ func (u *User) Submit(ctx context.Context, in string, m Message) (next string, e
 	case "/msg":
 		err = s.msg(ctx, m)
 	case "/reply":
-		err = s.reply(ctx, m.ID, arg)
+		err = s.reply(ctx, m)
 	case "/topic":
 		err = s.topic(ctx, m.ID, arg)
 	case "/search":

@@ -1,6 +1,7 @@
 package hub
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -50,7 +51,10 @@ func (ps *people) latest(key record.Key) Name {
 	return ps.name(record.Person{Key: key, Nick: ps.nicks[key]})
 }
 
-func foldNick(nick string) string { return text.Fold(text.Nick(nick)) }
+// foldNick is the same for nicknames that pass for each other. A leading @ does not count, since people type one out of habit.
+func foldNick(nick string) string {
+	return strings.TrimLeft(text.Fold(text.Visible(text.Nick(nick))), "@")
+}
 
 // learn reports whether the key is new under this nickname.
 func (ps *people) learn(p record.Person) bool {
@@ -89,15 +93,15 @@ func (c *channel) meet(all []record.Person) (fresh []record.Person) {
 // count too, so that nobody gets another's messages by taking their nickname.
 func (s *seat) find(typed string) (record.Key, error) {
 	nick, tag, _ := strings.Cut(strings.TrimRight(typed, ":,"), "#")
-	keys := s.known(nick)
-	if bare, ok := strings.CutPrefix(nick, "@"); ok && len(keys) == 0 {
-		nick, keys = bare, s.known(bare)
-	}
-	keys = slices.DeleteFunc(keys, func(k record.Key) bool { return !strings.HasPrefix(k.Fingerprint(), strings.ToLower(tag)) })
+	nick = cmp.Or(strings.TrimPrefix(nick, "@"), nick)
+	keys := slices.DeleteFunc(s.known(nick), func(k record.Key) bool { return !strings.HasPrefix(k.Fingerprint(), strings.ToLower(tag)) })
 	switch len(keys) {
 	case 0:
 		return record.Key{}, fmt.Errorf("nobody else in %s is known as %s", s.in.name, text.Excerpt(typed, 60))
 	case 1:
+		if ps := &s.in.people; tag == "" && ps.pairs >= ps.most && !slices.Contains(ps.byNick[foldNick(nick)], keys[0]) {
+			return record.Key{}, fmt.Errorf("the room has had too many nicknames to tell who else has used that one; add the tag, as in %s", s.choices(nick, keys))
+		}
 		return keys[0], nil
 	}
 	return record.Key{}, fmt.Errorf("%s is ambiguous; choose among %s", text.Nick(nick), s.choices(nick, keys))

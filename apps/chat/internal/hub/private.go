@@ -48,6 +48,14 @@ func (r *receipts) arrived(e *Entry) bool {
 	return ids != nil && ids.Has(e.id)
 }
 
+// partner is the other person in a private entry that is to or by the user.
+func (s *seat) partner(e *Entry) record.Key {
+	if e.key == s.author.Key() {
+		return e.sealed.Addressee()
+	}
+	return e.key
+}
+
 // open returns nil if the user cannot read e.
 func (s *seat) open(e *Entry) *opened {
 	plain, err := s.author.Open(e.sealed)
@@ -59,7 +67,7 @@ func (s *seat) open(e *Entry) *opened {
 	case to == nil:
 	case to.Kind != Private:
 		o.quote = quote(to, to.Text)
-	default:
+	case s.partner(to) == s.partner(e): // else its author would seem to know words that were not for them
 		if plain, err := s.author.Open(to.sealed); err == nil {
 			o.quote = quote(to, text.Clean(plain.Text))
 		}

@@ -58,10 +58,8 @@ func (s *seat) say(ctx context.Context, m Message) (refs []string, err error) {
 			return nil, fmt.Errorf("not sent: %w", err)
 		}
 		return s.whisper(ctx, to, m)
-	case target != nil && target.Kind == Private && target.key == s.author.Key():
-		return s.whisper(ctx, target.sealed.Addressee(), m)
 	case target != nil && target.Kind == Private:
-		return s.whisper(ctx, target.key, m)
+		return s.whisper(ctx, s.partner(target), m)
 	case target != nil:
 		quoted := fmt.Sprintf("[%s: %s] ", target.Who.Nick, text.Excerpt(target.Text, quoteLength))
 		note := record.Note{ReplyTo: target.id, Quoted: len(quoted)}

@@ -52,7 +52,11 @@ func (s *seat) search(query string) error {
 }
 
 // reply is the command. It answers the last line by NICK, or the last that holds the quoted words.
-func (s *seat) reply(ctx context.Context, id, arg string) error {
+func (s *seat) reply(ctx context.Context, m Message) error {
+	if m.To != "" { // the line that it picks may be open, or another's
+		return errors.New("not sent: you are writing privately; use Reply beside a line")
+	}
+	arg := m.Text
 	words, body, byWords := strings.Cut(strings.TrimPrefix(arg, `"`), `" `)
 	match := func(it item) bool { return strings.Contains(text.Fold(it.text()), text.Fold(words)) }
 	if !byWords || arg[0] != '"' {
@@ -68,20 +72,23 @@ func (s *seat) reply(ctx context.Context, id, arg string) error {
 	}
 	var target *Entry
 	for it := range s.backward() {
-		if target != nil && (target.Kind == Private || s.wrote(it.Entry)) {
+		if target != nil && s.wrote(it.Entry) {
 			break
 		}
 		switch {
 		case it.Ref == "" || !match(it):
 		case target == nil:
 			target = it.Entry
-		case it.Kind == Private: // the user may not have seen the open line that came after it
+		case it.Kind != Private:
+		case target.Kind != Private: // the user may not have seen the line that came after it
 			return errors.New(`not sent: that fits both a private and an open line; use /msg, or pick one with /reply "SOME WORDS" TEXT`)
+		case s.partner(it.Entry) != s.partner(target):
+			return errors.New("not sent: that also fits a private line from somebody else; use /msg")
 		}
 	}
 	if target == nil {
 		return errors.New("not sent: there is no such line to reply to")
 	}
-	_, err := s.say(ctx, Message{Text: body, ReplyTo: target.Ref, ID: id})
+	_, err := s.say(ctx, Message{Text: body, ReplyTo: target.Ref, ID: m.ID})
 	return err
 }

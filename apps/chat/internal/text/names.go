@@ -58,6 +58,16 @@ func Fold(s string) string {
 	return strings.ReplaceAll(strings.ToLower(norm.NFKC.String(s)), "’", "'")
 }
 
+// Visible drops what [Clean] keeps only because it shapes its neighbours.
+func Visible(s string) string {
+	return strings.Map(func(r rune) rune {
+		if shapes(r) || unicode.Is(unicode.Variation_Selector, r) {
+			return -1
+		}
+		return r
+	}, s)
+}
+
 // Mentions reports whether line holds nick as a word of its own, however it is spelled.
 func Mentions(line, nick string) bool {
 	line, nick = Fold(line), Fold(nick)
@@ -123,9 +133,6 @@ func FileName(name string) string {
 		return r
 	}, Clean(name[strings.LastIndexAny(name, `/\`)+1:]))
 	name = strings.TrimLeftFunc(name, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune(".-~", r) })
-	if device.MatchString(name) {
-		name = "_" + name
-	}
 	if len(name) > MaxFileName {
 		ext := path.Ext(name)
 		if len(ext) > MaxFileName/10 {
@@ -135,6 +142,9 @@ func FileName(name string) string {
 	}
 	if name = strings.TrimRightFunc(name, func(r rune) bool { return unicode.IsSpace(r) || r == '.' }); name == "" {
 		return "file"
+	}
+	if device.MatchString(name) { // last, since trimming may leave one
+		return FileName("_" + name)
 	}
 	return name
 }

@@ -115,7 +115,9 @@ func TestLinks(t *testing.T) {
 func TestFileName(t *testing.T) {
 	for in, want := range map[string]string{
 		"my photo.jpg": "my photo.jpg", "../../.ssh/.rc": "rc", `C:\x\y.txt`: "y.txt", "..": "file", "": "file", "-rf ": "rf", "a:b.": "a_b",
-		"NUL.txt": "_NUL.txt", "x\u202egpj.exe": "xgpj.exe", "a\nb": "a␊b", strings.Repeat("é", 200) + ".jpg": strings.Repeat("é", 98) + ".jpg",
+		"con\u00a0": "_con", "aux" + strings.Repeat(" ", 200) + "x": "_aux",
+		"nul." + strings.Repeat("x", 200): "_nul." + strings.Repeat("x", 195),
+		"NUL.txt":                         "_NUL.txt", "x\u202egpj.exe": "xgpj.exe", "a\nb": "a␊b", strings.Repeat("é", 200) + ".jpg": strings.Repeat("é", 98) + ".jpg",
 	} {
 		if got := FileName(in); got != want || FileName(got) != got {
 			t.Errorf("FileName(%q) = %q, want %q", in, got, want)
