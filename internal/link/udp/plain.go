@@ -52,15 +52,11 @@ func (w *plainWriter) write(to destination, payloads [][]byte) {
 		w.selected = s
 	}
 	for _, p := range payloads {
-		// Go fails a write whose deadline has passed without trying, so each gets its own.
 		now, wait := time.Now(), bufferWait
 		if now.Sub(w.stuck) < stuckFor {
 			wait = time.Millisecond
 		}
-		err := w.socket.SetWriteDeadline(now.Add(wait))
-		if err == nil {
-			err = w.socket.send(to, p)
-		}
+		err := w.socket.sendWithin(wait, to, p)
 		if errors.Is(err, os.ErrDeadlineExceeded) {
 			w.stuck = now
 			return

@@ -113,9 +113,10 @@ func (c *Carrier) sendFromOwn(addr netip.AddrPort, source netip.Addr, data []byt
 
 // sendShared sends from the shared port. A failure is loss.
 func (f *family) sendShared(to destination, payloads ...[]byte) {
-	_ = f.first.SetWriteDeadline(time.Now().Add(bufferWait)) // fails only once closed
 	for _, p := range payloads {
-		_ = f.first.send(to, p)
+		if f.first.sendWithin(bufferWait, to, p) != nil {
+			return
+		}
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 	"os"
 	"runtime"
 	"strconv"
+	"time"
 
 	"golang.org/x/net/ipv4"
 	"golang.org/x/net/ipv6"
@@ -104,6 +105,21 @@ func (s *socket) send(to destination, data []byte) error {
 		}
 	}
 	_, err := s.WriteToUDPAddrPort(data, addr)
+	return err
+}
+
+// sendWithin is send, waiting so long at most for room in the buffer. Go fails a
+// write whose deadline has passed without trying it, and a busy host may pause
+// this thread for that long. So the wait comes in two halves.
+func (s *socket) sendWithin(wait time.Duration, to destination, data []byte) (err error) {
+	for range 2 {
+		if err = s.SetWriteDeadline(time.Now().Add(wait / 2)); err == nil {
+			err = s.send(to, data)
+		}
+		if !errors.Is(err, os.ErrDeadlineExceeded) {
+			break
+		}
+	}
 	return err
 }
 
