@@ -28,6 +28,11 @@ func (m *Membership) reviewPromises(now time.Duration) {
 		if !m.due(now, p.expires) {
 			continue
 		}
+		if unheard := m.unheardFollowers(now, p); !unheard.Empty() {
+			wire.Probe{Members: unheard}.Put(m.cfg.Out)
+			m.awaitRenounced(now, p)
+			continue
+		}
 		if p.ballot.Leader() == m.view.Self && !p.concluded {
 			m.cfg.Marks.Hit(mark.TakenBack)
 		}
@@ -37,6 +42,24 @@ func (m *Membership) reviewPromises(now time.Duration) {
 		ps.notice.Put(m.cfg.Out)
 		ps.notice = wire.Propose{}
 	}
+}
+
+// unheardFollowers returns those whom we must hear before we renounce. An abort needs them all,
+// and with one of them silent, the only way out is that we are the first to install.
+func (m *Membership) unheardFollowers(now time.Duration, p *promise) (unheard wire.Set) {
+	leader := wire.Only(p.ballot.Leader())
+	if leader.Has(m.view.Self) || !p.renounced.Minus(leader).Empty() {
+		return unheard
+	}
+	if p.doubtedAt == 0 {
+		p.doubtedAt = now
+	}
+	for i := range p.keep.Minus(leader).Minus(wire.Only(m.view.Self)).Minus(m.detector.quit).All() {
+		if m.detector.peers[i].heard < p.doubtedAt-m.pace() {
+			unheard.Add(i)
+		}
+	}
+	return unheard
 }
 
 // renounce gives a ballot up, and says so. It may close the promise, which p then no longer points to.
@@ -99,7 +122,7 @@ func (m *Membership) onRenounced(now time.Duration, news wire.Propose) {
 // noticeAbort tells the others of an abort, unless another member does so first.
 func (m *Membership) noticeAbort(now time.Duration, b wire.Ballot, keep wire.Set) {
 	if ps := &m.promises; ps.notice.Ballot != b {
-		ps.notice, ps.noticeAt = m.proposal(b, keep), now+m.jitter(time.Millisecond)
+		ps.notice, ps.noticeAt = m.proposal(b, keep), max(now, ps.noticeAt+m.pace())+m.jitter(time.Millisecond)
 		m.wake(ps.noticeAt)
 	}
 }

@@ -40,8 +40,8 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 		return
 	}
 	m.discovery.hear(f.Leader)
-	if slices.ContainsFunc(m.answers, func(a answer) bool { return a.nonce == m.round.answer && a.leader == f.Leader && a.call != f.Nonce }) {
-		m.giveUpRound(now) // our caller has started over
+	if h.View == m.round.caller && slices.ContainsFunc(m.answers, func(a answer) bool { return a.nonce == m.round.answer && a.call != f.Nonce }) {
+		m.giveUpRound(now) // our caller has started over, and is still in the same view
 	}
 	if f.Size+len(m.view.Members) > wire.MaxMembers {
 		if caller.above(m.rank()) && !m.discovery.refused {

@@ -15,11 +15,12 @@ type flush struct {
 	highestAt time.Duration
 
 	// The rest is about the ballot that we have answered last.
-	own     wire.Report
-	keep    wire.Set
-	askedAt time.Duration
-	tries   int           // earlier ballots in a row that had the same members
-	slowest time.Duration // the longest that a promise of one of those took to reach us, as their leader
+	own       wire.Report
+	keep      wire.Set
+	askedAt   time.Duration
+	roundTrip time.Duration // as its leader measures it, so that all reckon alike
+	tries     int           // earlier ballots in a row that had the same members
+	slowest   time.Duration // the longest that a promise of one of those took to reach us, as their leader
 
 	reports  []wire.Report // by member
 	reported wire.Set
@@ -66,6 +67,8 @@ func (m *Membership) answer(now time.Duration, b wire.Ballot, keep wire.Set) {
 		f.tries, f.slowest = 0, 0
 	}
 	f.own.Ballot, f.own.Aborted, f.keep, f.askedAt = b, false, keep, now
+	// Liveness assumes no more, and the slowest member may be a faulty one.
+	f.roundTrip = min(m.cfg.Transport.RoundTrip(b.Leader()), m.cfg.FailAfter/6)
 	clear(f.reports)
 	f.reported, f.vouched = wire.Only(m.view.Self), wire.Set{}
 	m.postponePoll(now)
@@ -107,15 +110,18 @@ func (m *Membership) onPropose(now time.Duration, h wire.Header, p wire.Propose)
 // onPoll lets another member's call for reports stand for ours.
 func (m *Membership) onPoll(now time.Duration, h wire.Header, p wire.Propose) {
 	f := &m.flush
-	before := m.missing()
+	leader, before := p.Ballot.Leader(), m.missing()
+	if h.Sender != leader && p.Missing.Empty() { // its sender may have gone on to a later ballot
+		return
+	}
 	if f.vouched = f.vouched.Or(f.keep.Minus(p.Missing)); m.missing() != before {
 		m.wake(now)
 	}
-	if p.Ballot.Leader() != m.view.Self {
-		m.postponePoll(now)
-	}
-	if h.Sender == p.Ballot.Leader() {
+	switch {
+	case h.Sender == leader: // it may be the one that is not heard, so its call never stands for ours
 		m.forwardReports(now, p.Missing)
+	case leader != m.view.Self:
+		m.postponePoll(now)
 	}
 }
 

@@ -84,7 +84,12 @@ func (m *Membership) promising(now time.Duration) bool {
 	case m.promises.aborted != 0 && !m.due(now, m.promises.abortedAt+3*m.pace()), !m.absent().Empty():
 		return false
 	case f.own.Aborted && f.own.Ballot.Leader() == m.view.Self:
-		return m.holds(now, m.cut(f.reported.Minus(convicted)))
+		if !m.holds(now, m.cut(f.reported.Minus(convicted))) {
+			return false
+		}
+		if !m.promises.frozen() {
+			m.cfg.Transport.Thaw() // which ends the fetch
+		}
 	}
 	return true
 }
@@ -182,7 +187,7 @@ func (m *Membership) conclude(now time.Duration, cut []uint64) {
 	case r.answer != 0:
 		p.expires = now + m.joinPatience()
 	default:
-		p.expires = now + m.followerPatience()
+		p.expires = now + m.cfg.FailAfter/2 // the others will have installed it or renounced
 	}
 	m.wake(p.expires)
 	if r.answer == 0 {

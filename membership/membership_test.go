@@ -148,7 +148,7 @@ func TestMemberThatNeverPromisedAbortsAtOnce(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
 	s.startRound("a")
 	s.pass("a", "b")
-	s.wait(pause, "b")
+	s.node("b").wait(pause, members("a"))
 	s.want("frozen", "frozen", "runs")
 	s.exchange("bc")
 	s.want("frozen", "runs", "runs")
@@ -160,11 +160,44 @@ func TestMemberThatHasRenouncedFollowsOneThatHasInstalled(t *testing.T) {
 	s.pass("a", "bc")
 	s.pass("b", "a")
 	s.pass("c", "a")
-	s.wait(pause, "c")
+	s.node("c").wait(pause, members("a"))
 	s.pass("a", "bc")
 	s.want("frozen", "abc", "frozen")
 	s.pass("b", "c")
 	s.want("frozen", "abc", "abc")
+}
+
+func TestNobodyRenouncesWhileAnotherFollowerIsSilent(t *testing.T) {
+	s := newScript(t, wire.Latest, "abc")
+	s.node("a").accept()
+	s.startRoundAsItIs("a")
+	s.pass("a", "bc")
+	s.pass("b", "a")
+	s.pass("c", "a")
+	for range 3 {
+		s.exchange("ab")
+		s.wait(pause, "ab")
+	}
+	s.want("frozen", "frozen", "frozen")
+	s.node("b").accept()
+	s.node("b").tick()
+	s.exchange("ab")
+	s.want("abc", "abc", "frozen")
+}
+
+func TestMemberThatDoesNotHearTheLeaderIsAskedBeforeItIsBlamed(t *testing.T) {
+	s := newScript(t, wire.Latest, "abc")
+	s.startRound("a")
+	const step = 10 * time.Millisecond
+	for range (failAfter + pause) / step {
+		s.pass("a", "b")
+		s.pass("b", "ac")
+		s.pass("c", "b")
+		s.node("a").wait(step, members("c"))
+		s.node("b").wait(step, wire.Set{})
+		s.node("c").wait(step, members("a"))
+	}
+	s.want("runs", "runs", "runs")
 }
 
 func TestPromiseBindsInAViewOfVersion1(t *testing.T) {

@@ -61,6 +61,7 @@ func (m *Membership) onInstall(now time.Duration, h wire.Header, in wire.Install
 		m.wake(now)
 	case m.promises.find(in.Parts[at].Ballot) != nil:
 		m.addOffer(in, in.Parts[at])
+		m.extendPromise(in.Parts[at].Ballot, m.flush.askedAt+m.cfg.FailAfter/4) // the cut may take some fetching
 		m.Witness(now, h)
 	case in.Parts[at].Ballot <= m.promises.aborted && in.Parts[at].Ballot > m.promises.forgotten:
 		m.noticeAbort(now, in.Parts[at].Ballot, in.Parts[at].Keep) // the other parts wait for us in vain

@@ -4,22 +4,18 @@ import "time"
 
 // How long a round may keep members frozen. Only progress depends on these times, never safety.
 
-// roundTrip is as the leader of the latest ballot measures it, so that all reckon alike.
-// It is bounded by what Liveness assumes, for the slowest member may be a faulty one.
-func (m *Membership) roundTrip() time.Duration {
-	return min(m.cfg.Transport.RoundTrip(m.flush.own.Ballot.Leader()), m.cfg.FailAfter/6)
-}
-
 // pace is the interval at which a leader asks for reports.
 func (m *Membership) pace() time.Duration {
-	return min(m.retryInterval()/2+m.roundTrip()/2, m.cfg.FailAfter/24)
+	return min(m.retryInterval()/2+m.flush.roundTrip/2, m.cfg.FailAfter/24)
 }
 
 // leaderPatience allows for six requests. It doubles with each try that has
-// the same members, since those who were missing have then only been slow.
+// the same members, since those who were missing have then only been unlucky or slow.
+// It goes beyond what Progress allows only for a member that has been seen to need that.
 func (m *Membership) leaderPatience() time.Duration {
 	f := &m.flush
-	return min(max(m.roundTrip()+6*m.pace()<<min(f.tries, 16), 2*f.slowest), m.cfg.FailAfter)
+	usual := min(f.roundTrip+6*m.pace()<<min(f.tries, 16), m.cfg.FailAfter/3)
+	return min(max(usual, 2*f.slowest), m.cfg.FailAfter)
 }
 
 // followerPatience is how long a member stays frozen without word from the leader.
@@ -33,5 +29,5 @@ func (m *Membership) joinPatience() time.Duration {
 	if m.flush.keep.Len() == 1 { // it holds up nobody else
 		return m.cfg.FailAfter
 	}
-	return min(m.cfg.FailAfter/4+m.leaderPatience()+2*m.roundTrip(), m.cfg.FailAfter)
+	return min(m.cfg.FailAfter/4+m.leaderPatience()+2*m.flush.roundTrip, m.cfg.FailAfter)
 }

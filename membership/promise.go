@@ -17,8 +17,9 @@ type promise struct {
 	renounced wire.Set // who is known to have given it up
 	concluded bool     // by us, as its leader
 
-	madeAt  time.Duration
-	expires time.Duration // we give it up, or say again that we have
+	madeAt    time.Duration
+	doubtedAt time.Duration // when it first expired, or 0
+	expires   time.Duration // we give it up, or say again that we have
 }
 
 // promises keep the member frozen. While one is open, what it has accepted stays
@@ -74,6 +75,7 @@ func (m *Membership) promise(now time.Duration, b wire.Ballot, keep wire.Set) {
 	if b.Leader() == self {
 		patience = m.leaderPatience()
 	}
+	patience += m.jitter(200 * time.Microsecond)
 	ps.open = append(ps.open, promise{ballot: b, keep: keep, madeAt: now, expires: now + patience})
 	f.reports[self] = f.own
 	if keep.Len() > 1 {
@@ -84,6 +86,6 @@ func (m *Membership) promise(now time.Duration, b wire.Ballot, keep wire.Set) {
 // extendPromise waits longer for a ballot whose leader shows that it is at work.
 func (m *Membership) extendPromise(b wire.Ballot, until time.Duration) {
 	if p := m.promises.find(b); p != nil && !p.renounced.Has(m.view.Self) {
-		p.expires = max(p.expires, until)
+		p.expires, p.doubtedAt = max(p.expires, until), 0
 	}
 }

@@ -79,6 +79,7 @@ type Cache struct {
 	fetching  bool
 	retired   bool
 	earliest  time.Duration
+	repairAt  time.Duration // when a packet that was known to exist last came
 	askAt     time.Duration // no request goes out alone before this
 	coder     coder
 
@@ -149,6 +150,9 @@ func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
 	s := &c.streams[d.Origin]
 	if c.own(d.Origin) {
 		return false
+	}
+	if d.Seq < s.known {
+		c.repairAt = now
 	}
 	if p := s.at(d.Seq); p != nil || d.Seq < s.base {
 		c.cfg.Counts.Duplicates++

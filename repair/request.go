@@ -12,6 +12,7 @@ const (
 	longestRetry  = time.Second
 	patientTries  = 4 // before the retries back off
 	originAtLeast = 2 // tries that go to the origin alone
+	manyGaps      = 3 // origins
 	firstHelpers  = 3
 	hopelessTries = 10 // so that a long round trip alone is not being stuck
 	originAtMost  = 6  // even if we hear it
@@ -129,6 +130,10 @@ func (c *Cache) requestAll(now time.Duration, out *wire.Packer) {
 
 func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 	r := &c.streams[origin].request
+	if c.gapped.Len() > manyGaps && r.tries > 0 && now >= r.at {
+		// After an absence we lack something of everybody's. While answers keep coming, the rest are queued behind them.
+		r.at = max(r.at, min(c.repairAt+leastSilence, r.lastAt+leastFailure))
+	}
 	if now >= r.at {
 		seen := c.cfg.Path.Seen(c.sender(origin))
 		if r.tries == 0 {

@@ -142,3 +142,23 @@ func TestSilenceAtEveryStepHoldsNobodyUp(t *testing.T) {
 		})
 	}
 }
+
+// The one that is left beside the leader may need a repair before it can be the first to install.
+func TestCrashAfterAReportOnALossyPath(t *testing.T) {
+	tier.Long(t)
+	scenario(t, 100, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 4)
+		w.Net.Loss, w.Net.Delay = 0.1, 20*ms
+		w.Net.Watch = func(d *Datagram) {
+			if d.From == members[2] && d.Has(wire.KindReport) {
+				w.After(0, d.From.Crash)
+			}
+		}
+		stop := latencies(w, 20*ms, members[:2]...)
+		w.After(time.Second, members[3].Leave)
+		w.Run(5 * time.Second)
+		if all, _ := stop(); percentile(all, 100) > w.FailAfter/2 {
+			t.Errorf("a line waits %v", percentile(all, 100))
+		}
+	})
+}
