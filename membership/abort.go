@@ -40,7 +40,7 @@ func (m *Membership) reviewPromises(now time.Duration) {
 	}
 	if ps.notice.Ballot != 0 && m.due(now, ps.noticeAt) {
 		ps.notice.Put(m.cfg.Out)
-		ps.notice = wire.Propose{}
+		ps.notice, ps.quietUntil = wire.Propose{}, now+m.pace()
 	}
 }
 
@@ -122,7 +122,7 @@ func (m *Membership) onRenounced(now time.Duration, news wire.Propose) {
 // noticeAbort tells the others of an abort, unless another member does so first.
 func (m *Membership) noticeAbort(now time.Duration, b wire.Ballot, keep wire.Set) {
 	if ps := &m.promises; ps.notice.Ballot != b {
-		ps.notice, ps.noticeAt = m.proposal(b, keep), max(now, ps.noticeAt+m.pace())+m.jitter(time.Millisecond)
+		ps.notice, ps.noticeAt = m.proposal(b, keep), max(now, ps.quietUntil)+m.jitter(time.Millisecond)
 		m.wake(ps.noticeAt)
 	}
 }

@@ -140,6 +140,7 @@ func TestMembersAbortTheRoundOfASilentLeaderAndIgnoreItsLateInstall(t *testing.T
 	s.wait(pause, "bc")
 	s.exchange("bc")
 	s.want("frozen", "runs", "runs")
+	s.wait(pause, "abc")
 	s.exchange("abc")
 	s.want("runs", "runs", "runs")
 }

@@ -29,10 +29,11 @@ type promises struct {
 	forgotten wire.Ballot // the highest that did not fit; it stays open until the view ends
 	frozenAt  time.Duration
 
-	aborted   wire.Ballot // the highest that is known to be
-	abortedAt time.Duration
-	notice    wire.Propose // of an abort, for a member that has missed it
-	noticeAt  time.Duration
+	aborted    wire.Ballot // the highest that is known to be
+	abortedAt  time.Duration
+	notice     wire.Propose // of an abort, for a member that has missed it
+	noticeAt   time.Duration
+	quietUntil time.Duration // after the last
 }
 
 func (ps *promises) frozen() bool { return len(ps.open) > 0 || ps.forgotten != 0 }
