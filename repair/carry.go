@@ -21,7 +21,7 @@ func (c *Cache) Carry(now time.Duration, origin int, old *Cache, was int, first 
 			break
 		}
 		c.expect(now, origin, seq-first)
-		c.encode(now, &wire.Data{Origin: origin, Seq: seq - first, Fragment: true, Payload: p.Payload})
+		c.encode(now, &wire.Data{Origin: origin, Seq: seq - first, Fragment: true, Abridged: p.Abridged, Payload: p.Payload})
 	}
 	if c.own(origin) {
 		to.carried = to.whole

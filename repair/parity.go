@@ -132,9 +132,12 @@ func (c *Cache) answerBlocks(now time.Duration, origin int, out *wire.Packer) (d
 	return done
 }
 
+// Diverged says that members may hold different forms of our packets so far, which parity cannot mend.
+func (c *Cache) Diverged(origin int) { c.streams[origin].diverged = c.streams[origin].whole }
+
 func (c *Cache) sendParity(now time.Duration, origin int, b *block, out *wire.Packer) bool {
 	s := &c.streams[origin]
-	if b.sent+b.most > maxParity {
+	if b.sent+b.most > maxParity || b.number*blockSize < s.diverged {
 		return false
 	}
 	size := 0

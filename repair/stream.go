@@ -27,6 +27,8 @@ type packet struct {
 
 // A stream is one origin's packets. base <= whole <= known.
 type stream struct {
+	diverged uint64 // of our packets, those before this get no parity
+
 	ring    []*page // by block number; its length is a power of two
 	base    uint64  // everything below has been released; it starts a block
 	whole   uint64  // everything below has arrived

@@ -34,6 +34,9 @@ func (c *channel) carry(now time.Duration, old *channel) {
 				c.t.cfg.Marks.Hit(mark.MessageRestarted)
 				o.records.rewind()
 			}
+			if o.records.abridged {
+				c.cache.Diverged(s.origin)
+			}
 		}
 	}
 }

@@ -106,6 +106,9 @@ func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte)
 		c.t.repairs.Duplicates++ // it silences no helper: the requester may be deaf to the origin
 		return
 	}
+	if !c.usable(d) {
+		return
+	}
 	if !c.cache.Store(now, d, body) {
 		c.echo.overhear(d)
 		return
@@ -148,7 +151,11 @@ func (c *channel) onAck(now time.Duration, from int, ack wire.Ack) {
 
 func (c *channel) release(d *wire.Data) {
 	c.touched.Add(d.Origin)
-	c.t.inbox.deliver(d.Origin, d.Payload)
+	if d.Abridged {
+		c.t.inbox.skip(d.Origin, d.Payload)
+	} else {
+		c.t.inbox.deliver(d.Origin, d.Payload)
+	}
 }
 
 // Position, Credit and Buffer make a channel the Inbox of its session.

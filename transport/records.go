@@ -9,6 +9,7 @@ type records struct {
 	sent      int    // bytes up to here are in packets
 	accepted  uint64 // messages
 	completed uint64 // messages sent in full
+	abridged  bool   // some were sent the half-sent message abridged
 }
 
 // alignedSize is that of a message which is worth a packet's unused room, so that it can be sent in fragments.
@@ -18,6 +19,12 @@ func (r *records) unsent() int { return len(r.buf) - r.sent }
 
 // begun reports whether a message is half sent.
 func (r *records) begun() bool { return r.sent > r.head }
+
+// current returns the half-sent message's record, and how many bytes after that are sent.
+func (r *records) current() (rec wire.Record, sent int) {
+	rec, size := wire.ParseRecord(r.buf[r.head:])
+	return rec, r.sent - r.head - size
+}
 
 func (r *records) push(rec wire.Record, data []byte) uint64 {
 	if r.head > 0 && (r.head == len(r.buf) || r.head >= 4*(len(r.buf)-r.head)) {
@@ -43,7 +50,7 @@ func (r *records) take(n int, one bool) (payload []byte, total bool) {
 			break
 		}
 		r.head += size + rec.Size
-		r.completed++
+		r.completed, r.abridged = r.completed+1, false
 		total = total || rec.Total
 	}
 	r.sent = end
@@ -51,7 +58,7 @@ func (r *records) take(n int, one bool) (payload []byte, total bool) {
 }
 
 // rewind starts the unfinished message again. Nobody can have delivered it.
-func (r *records) rewind() { r.sent = r.head }
+func (r *records) rewind() { r.sent, r.abridged = r.head, false }
 
 // trim gives the memory back when there is nothing to send.
 func (r *records) trim() {

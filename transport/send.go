@@ -138,7 +138,7 @@ func (c *channel) advance(now time.Duration, s *stream) bool {
 // sequence sends a stream's next packet.
 func (c *channel) sequence(now time.Duration, s *stream) bool {
 	source, turns := s.source(), s.origin == c.view.Self && c.queue.Owes()
-	if c.frozen || source == nil && !turns {
+	if c.frozen || source == nil && !turns || source != nil && c.awaitsAddressee(s, &source.records, turns) {
 		return false
 	}
 	// Our own application is a reader too. Turns need no credit, for readers wait for them.
@@ -169,6 +169,9 @@ func (c *channel) sequence(now time.Duration, s *stream) bool {
 	s.mark()
 	c.echo.note(now, d, size, c.out.Serial())
 	s.Sequenced(now, c.out, size)
+	if source != nil {
+		c.abridge(s, &source.records, d)
+	}
 	return true
 }
 

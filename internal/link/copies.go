@@ -20,7 +20,7 @@ func (l *Link) emit(now time.Duration, p *outgoing, iface int, both bool, to []u
 	for i := range copies {
 		if n := &copies[i]; (to == nil || slices.Contains(to, n.Node)) && !l.isTarget(n.Node) {
 			l.stats.Copies++
-			l.queue(1+2*len(l.ifaces)+len(l.gossip.Targets())+i, l.encode(p, markNone), Path{Addr: n.Addr})
+			l.queue(1+2*len(l.ifaces)+len(l.gossip.Targets())+i, l.copyFor(p, n.Node), Path{Addr: n.Addr})
 		}
 	}
 	if multicast || both {

@@ -31,6 +31,9 @@ func (l *Link) Receive(now time.Duration, d Datagram) (packet []byte, origin uin
 		if source = l.admitRelayed(now, &c); source == nil {
 			return nil, 0, false
 		}
+		if source == sender { // an abridgement: the datagram that it stands for is not lost
+			source.count(c.origin.seq, false)
+		}
 	}
 	source.wireID = c.wireID
 	if (c.flood || l.mesh.Relaying()) && !sender.observer {

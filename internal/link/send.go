@@ -10,6 +10,10 @@ import (
 // where they believe that nobody needs it. Equal packets of about MaxPacket
 // bytes give datagrams of one size. A longer one is the caller's bug, and panics.
 func (l *Link) Send(now time.Duration, packet []byte, flood bool) {
+	l.spread(now, &outgoing{content: l.wrap(now, packet, flood)}, flood)
+}
+
+func (l *Link) wrap(now time.Duration, packet []byte, flood bool) content {
 	if len(packet) > l.MaxPacket() {
 		panic("link: packet exceeds MaxPacket")
 	}
@@ -17,7 +21,7 @@ func (l *Link) Send(now time.Duration, packet []byte, flood bool) {
 	if !l.cfg.Observer {
 		c.frames = l.mesh.Piggyback(now, l.scratch[:0], !l.full(packet))
 	}
-	l.broadcast(now, &c, flood)
+	return c
 }
 
 // fullWithin is how close to MaxPacket a packet counts as bulk. Any shorter one has room for a hello.
@@ -30,8 +34,9 @@ func (l *Link) full(packet []byte) bool { return len(packet) > l.MaxPacket()-ful
 // mark that it needs, however many paths it takes.
 type outgoing struct {
 	content
-	stamp   stamp
-	encoded [marks][]byte
+	stamp    stamp
+	encoded  [marks][]byte
+	abridged abridgement
 }
 
 // number gives p its stamp, unless the queue is full.
@@ -55,16 +60,19 @@ func (l *Link) number(now time.Duration, p *outgoing) bool {
 
 // broadcast sends an own datagram everywhere; with both, in both families.
 func (l *Link) broadcast(now time.Duration, c *content, both bool) {
-	p := outgoing{content: *c}
-	if !l.number(now, &p) {
+	l.spread(now, &outgoing{content: *c}, both)
+}
+
+func (l *Link) spread(now time.Duration, p *outgoing, both bool) {
+	if !l.number(now, p) {
 		return
 	}
 	both = both || l.cfg.Observer
 	for i := range l.ifaces {
 		iface := &l.ifaces[i]
-		l.emit(now, &p, i, both || iface.dual() && !l.full(c.packet) && iface.tryBoth(now, l.cfg.Rand), nil)
+		l.emit(now, p, i, both || iface.dual() && !l.full(p.packet) && iface.tryBoth(now, l.cfg.Rand), nil)
 	}
-	l.fanOut(&p)
+	l.fanOut(p)
 }
 
 func (l *Link) multicast(now time.Duration, p *outgoing, iface int, both bool) {

@@ -16,7 +16,8 @@ func (l *Link) fanOut(p *outgoing) {
 }
 
 func (l *Link) toTarget(p *outgoing, i int) {
-	l.queue(1+2*len(l.ifaces)+i, l.encode(p, markNone), Path{Addr: l.gossip.Targets()[i].Addr})
+	t := l.gossip.Targets()[i]
+	l.queue(1+2*len(l.ifaces)+i, l.copyFor(p, t.Node), Path{Addr: t.Addr})
 }
 
 // The mesh's timers assume that one frame reaches all. By unicast it takes one for

@@ -30,6 +30,7 @@ const (
 	IDCollision
 	Chunked
 	UnicastCopies
+	Abridged
 	MessageRestarted
 	MessageCarried
 	ParityDecoded
@@ -43,7 +44,7 @@ var names = [count]string{
 	"failure during JOIN", "candidate vanished", "merge of several views", "cut fetched",
 	"repair for a departed member", "INSTALL repeated", "install on evidence", "told of own exclusion",
 	"slow reader stepped out", "lagging member stepped out", "pause noticed", "id collision",
-	"control frame in chunks", "unicast in place of multicast",
+	"control frame in chunks", "unicast in place of multicast", "direct message abridged",
 	"message sent again after a cut", "message carried into the next view", "parity decoded", "total order decided at a cut",
 }
 

@@ -172,7 +172,11 @@ func (p *plan) keepBusy() {
 	var stream func()
 	stream = func() {
 		if m := sender.member; m != nil && !m.Stopped() && !m.leaving && m.Waiting() == 0 {
-			m.Send(20_000, Options{})
+			if to := pick(p.World, p.hosts...).member; to != nil && p.chance(0.15) {
+				m.Send(60_000, Options{To: to, Total: p.chance(p.total), Bulk: p.chance(p.bulk)}) // long enough to be abridged
+			} else {
+				m.Send(20_000, Options{})
+			}
 		}
 		p.later(200*ms, stream)
 	}

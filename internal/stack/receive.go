@@ -34,6 +34,9 @@ func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) {
 	a := arrival{Header: h, origin: origin}
 	s.members.Witness(now, h)
 	a.ours, a.fresh = s.Arrive(now, h)
+	if a.fresh {
+		s.wireIDs[h.Sender] = origin
+	}
 	s.members.Arrive(now, h, a.fresh)
 	for len(frames) > 0 {
 		var f wire.Frame

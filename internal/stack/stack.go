@@ -55,6 +55,7 @@ type Stack struct {
 	members *membership.Membership
 
 	wireID  uint32
+	wireIDs [wire.MaxMembers]uint32 // by index, as last heard; a wrong one costs only repairs
 	listing int
 	leaving bool
 	unheard bool // we have said that a stranger does not hear us
@@ -80,6 +81,9 @@ func New(cfg Config) *Stack {
 	s.out = wire.NewPacker(s.link.MaxPacket(), &s.sent, func(packet []byte, flood bool) {
 		s.link.Send(s.clock.now, packet, flood)
 	})
+	s.out.EmitAbridged = func(packet, abridged []byte, addressee int) bool {
+		return s.link.SendAbridged(s.clock.now, packet, abridged, s.wireIDs[addressee])
+	}
 	s.ids = idgen.New(idgen.Config{Self: s.self, First: cfg.WireID, Rand: random, Out: s.out})
 	s.Transport = transport.New(transport.Config{
 		Budget: cfg.Budget, Memory: cfg.Memory, KeepAlive: min(cfg.FailAfter*5/16, 5*time.Second), StallAfter: cfg.StallAfter,

@@ -12,6 +12,9 @@ type Packer struct {
 	flood   bool
 	tally   *Tally
 	emit    func(packet []byte, flood bool)
+
+	// EmitAbridged, if set, takes the place of emit for FlushAbridged.
+	EmitAbridged func(packet, abridged []byte, addressee int) bool
 }
 
 // NewPacker returns a Packer of packets up to size bytes. emit must not keep its argument.

@@ -9,6 +9,7 @@ type Data struct {
 	Seq      uint64
 	Total    bool   // a totally ordered message ends in it
 	Fragment bool   // it goes on with a message that began a packet, or begins one, and does not end it
+	Abridged bool   // the payload is an Omission
 	Deps     Vector // how many packets of each member come first, where that changed since Seq-1
 	Order    Vector // from the sequencer: whose totally ordered packets come next, and how many
 	Payload  []byte
@@ -18,6 +19,7 @@ const (
 	dataTotal = 1 << iota
 	dataOrder
 	dataFragment
+	dataAbridged
 )
 
 // Append encodes the body of the frame.
@@ -31,6 +33,9 @@ func (d *Data) Append(b []byte) []byte {
 	}
 	if d.Fragment {
 		flags |= dataFragment
+	}
+	if d.Abridged {
+		flags |= dataAbridged
 	}
 	w := writer(b).index(d.Origin).u8(flags).number(d.Seq).bytes(d.Deps)
 	if flags&dataOrder != 0 {
@@ -64,7 +69,7 @@ func ParseData(b []byte, origins int) (d Data, ok bool) {
 	r := reader{b: b}
 	d.Origin = r.index()
 	flags := r.u8()
-	d.Total, d.Fragment = flags&dataTotal != 0, flags&dataFragment != 0
+	d.Total, d.Fragment, d.Abridged = flags&dataTotal != 0, flags&dataFragment != 0, flags&dataAbridged != 0
 	d.Seq, d.Deps = r.number(), r.vector(origins)
 	if flags&dataOrder != 0 {
 		d.Order = r.vector(origins)

@@ -147,6 +147,7 @@ func samples() []putter {
 		Join{Answer: 13, Part: part, Version: Version2},
 		NewInstall([]Part{part}, Version2),
 		dataFrame{Data{Origin: 7, Seq: 1, Fragment: true, Deps: Vector{}.Append(2, 9), Payload: []byte("middle")}},
+		dataFrame{Data{Origin: 7, Seq: 2, Fragment: true, Abridged: true, Deps: Vector{}.Append(2, 9), Payload: Omission{0x0102030405060708, 1150}.Append(nil)}},
 		Session{Ordinary: Position{3, 3}, Limited: true, Accepted: Vector{}.Append(6, 17), Bulk: Position{301, 290}},
 		Parity{Bulk: true, Block: 4, Index: 1, Shard: []byte{1, 2, 3}},
 	}
@@ -240,6 +241,7 @@ func FuzzPacket(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, packet []byte) {
 		ParseRecord(packet)
+		ParseOmission(packet)
 		frames, ok := unpack([][]byte{packet})
 		if !ok || len(packet) > 1200 {
 			return
