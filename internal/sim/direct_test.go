@@ -15,7 +15,7 @@ var copiesForEach = map[string]func(w *World){
 	"wifi": wifi,
 	"no multicast": func(w *World) {
 		w.Net.Rate = 30_000_000
-		withoutMulticast(w, 0, 5, "a")
+		withoutMulticast(w, 0, 5)
 	},
 }
 

@@ -6,8 +6,9 @@ import (
 	"time"
 )
 
-// withoutMulticast makes hosts from..to-1 depend on one configured peer.
-func withoutMulticast(w *World, from, to int, peer string) {
+// withoutMulticast makes hosts from..to-1 depend on host a as their configured peer.
+func withoutMulticast(w *World, from, to int) {
+	const peer = "a"
 	addr := w.Host(peer).Addr
 	for i := from; i < to; i++ {
 		h := w.Host(hostName(i))
@@ -22,7 +23,7 @@ func TestUnicastRoomOutlivesItsPeer(t *testing.T) {
 		if w.Net.Loss = 0.05 * float64(w.Seed%3); w.Seed >= 3 {
 			w.Key = make([]byte, 32)
 		}
-		withoutMulticast(w, 0, 8, "a")
+		withoutMulticast(w, 0, 8)
 		m := form(t, w, 8)
 		t.Logf("one view at %v", m[0].View().At)
 		stop := chatter(w, 100*ms, m[:4]...)
@@ -36,7 +37,7 @@ func TestUnicastRoomOutlivesItsPeer(t *testing.T) {
 func TestUnicastAndMulticastShareARoom(t *testing.T) {
 	scenario(t, 6, Config{}, func(t *testing.T, w *World) {
 		form(t, w, 4)
-		withoutMulticast(w, 4, 6, "a")
+		withoutMulticast(w, 4, 6)
 		w.Start("e")
 		w.Start("f")
 		must(t, w.Settle(time.Second))
@@ -65,7 +66,7 @@ func TestUnicastTakesOverFromMulticast(t *testing.T) {
 
 func TestUnicastPeerRestarts(t *testing.T) {
 	scenario(t, 6, Config{}, func(t *testing.T, w *World) {
-		withoutMulticast(w, 0, 4, "a")
+		withoutMulticast(w, 0, 4)
 		form(t, w, 4)
 		w.Start("a")
 		must(t, w.Settle(2*w.FailAfter))
