@@ -69,6 +69,7 @@ type Chooser struct {
 	reviewAt  time.Duration
 	sent, due int           // our bytes since the last failed attempt, and how many allow the next
 	shown     time.Duration // when we last multicast
+	sentLarge time.Duration // and last sent more than half a datagram
 	announced bool          // the log says that we use unicast
 	scratch   []byte
 }
@@ -153,6 +154,9 @@ func (c *Chooser) Choose(now time.Duration, size int) (copies []Neighbour, multi
 	}
 	if multicast = c.state != copying || now-c.shown >= 4*c.step; multicast {
 		c.shown = now
+	}
+	if size > c.cfg.Room/2 {
+		c.sentLarge = now
 	}
 	c.sent = min(c.sent+size, longestWait)
 	c.load.add(size, multicast)

@@ -150,8 +150,9 @@ func TestNewcomerGetsMulticastAtOnce(t *testing.T) {
 func TestSilentNeighbourMeansMulticast(t *testing.T) {
 	b := newBench(4, 10*ms, ms/3)
 	b.want(t, time.Second, true)
-	b.hosts[2].deaf, b.spent = true, 0
+	b.hosts[2].deaf = true
 	b.want(t, 1600*ms, false)
+	b.spent = 0
 	if got := b.run(time.Minute); got != 6000 || b.spent > 6000 {
 		t.Errorf("%d of 6000 packets were multicast, and asking took %d bytes", got, b.spent)
 	}
@@ -227,7 +228,7 @@ func TestOverheardTrainsSpareOurOwn(t *testing.T) {
 }
 
 func FuzzFrames(f *testing.F) {
-	f.Add(part{1, 2, 0, 1}.append(nil, room)[2:])
+	f.Add(part{1, 2, 0, 1}.append(nil, 0)[2:])
 	f.Add(timing{2, ms}.append(nil)[2:])
 	f.Fuzz(func(t *testing.T, body []byte) {
 		s := NewStopwatch(func(_ time.Duration, _ netip.AddrPort, frames []byte) {

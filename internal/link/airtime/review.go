@@ -171,7 +171,7 @@ func (c *Chooser) check(now time.Duration, link Link) (ok bool) {
 		if n.check.tries%4 == 2 {
 			// Its answer to this opens a stateful firewall on its side, as the above
 			// has on ours. It must prove nothing, so it carries no token.
-			link.Multicast(now, c.frame(part{n.Node, 0, 0, 1}))
+			link.Multicast(now, c.frame(part{n.Node, 0, 0, 1}, false))
 		}
 	}
 	return true
@@ -179,7 +179,9 @@ func (c *Chooser) check(now time.Duration, link Link) (ok bool) {
 
 func (c *Chooser) sendCheck(now time.Duration, n *Neighbour, link Link) {
 	n.warm = true
-	link.Unicast(now, n.Addr, c.frame(part{n.Node, n.check.ask(now, c.cfg.Rand), 0, 1}))
+	// A path may lose only large datagrams, so the check is as large as the copies that it vouches for.
+	full := n.train.known && now-c.sentLarge < checkHolds*c.step
+	link.Unicast(now, n.Addr, c.frame(part{n.Node, n.check.ask(now, c.cfg.Rand), 0, 1}, full))
 }
 
 // measure sends the trains that are due, and reports false if one stays unanswered.
@@ -214,13 +216,17 @@ func (c *Chooser) sendTrain(now time.Duration, g *gauge, timer uint32, send func
 	}
 	token := g.ask(now, c.cfg.Rand)
 	for i := range uint8(trainLength) {
-		send(c.frame(part{timer, token, i, trainLength}))
+		send(c.frame(part{timer, token, i, trainLength}, i > 0))
 	}
 	return true
 }
 
-func (c *Chooser) frame(p part) []byte {
-	c.scratch = p.append(c.scratch[:0], c.cfg.Room)
+func (c *Chooser) frame(p part, full bool) []byte {
+	room := 0
+	if full {
+		room = c.cfg.Room
+	}
+	c.scratch = p.append(c.scratch[:0], room)
 	return c.scratch
 }
 

@@ -32,12 +32,9 @@ const (
 	timingSize = 8 + 4
 )
 
-// append pads all parts but the first to fill room.
+// append pads the frame to fill room, if there is any to spare.
 func (p part) append(b []byte, room int) []byte {
-	size := partSize
-	if p.index > 0 {
-		size = room - frame.Overhead
-	}
+	size := max(partSize, room-frame.Overhead)
 	b = binary.BigEndian.AppendUint32(frame.Begin(b, frame.Train, size), p.timer)
 	b = append(binary.BigEndian.AppendUint64(b, p.token), p.index, p.count)
 	return append(b, make([]byte, size-partSize)...)
