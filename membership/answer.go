@@ -99,7 +99,7 @@ func (m *Membership) sendAnswers(now time.Duration) {
 func (m *Membership) onAJ2(now time.Duration, h wire.Header, f wire.AJ2) {
 	for _, a := range m.answers {
 		if a.nonce == f.Answer && a.view == h.View && now < a.sentAt+m.cfg.FailAfter/2 &&
-			m.mayMerge(now) && !m.call.invited && now >= m.deferUntil(a.rank) && (m.version1() || m.promising(now)) {
+			m.mayMerge(now) && !m.call.invited && now >= m.deferUntil(a.rank) && (m.promises.aborted == 0 || m.promising(now)) {
 			m.call = call{}
 			m.propose(now, a.nonce, a.view)
 		}

@@ -152,6 +152,11 @@ func (m *Membership) onReport(now time.Duration, _ wire.Header, r wire.Report) {
 		if f.reports[r.Member] = r; f.own.Aborted && !r.Aborted && r.Ballot.Leader() == m.view.Self {
 			f.slowest = max(f.slowest, now-f.askedAt)
 		}
+		if p := m.promises.find(r.Ballot); p != nil && r.Ballot.Leader() == m.view.Self && f.reported.Len() == 1 {
+			m.timeRound(now)
+			p.expires = max(now, f.askedAt+m.leaderPatience())
+			m.wake(p.expires)
+		}
 		if f.reported.Add(r.Member); m.missing().Minus(m.detector.convicted).Empty() || m.detector.suspects.Has(r.Member) {
 			m.wake(now)
 		}

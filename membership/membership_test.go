@@ -113,7 +113,7 @@ func TestLeaderTakesBackARoundThatAMemberDoesNotAnswer(t *testing.T) {
 	s.startRound("a")
 	s.exchange("ab")
 	s.want("frozen", "frozen", "runs")
-	s.wait(pause, "a")
+	s.node("a").wait(pause, members("c"))
 	s.pass("a", "b")
 	s.want("runs", "runs", "runs")
 }

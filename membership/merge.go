@@ -141,7 +141,11 @@ func (m *Membership) onJoin(now time.Duration, h wire.Header, f wire.Join) {
 
 // onOwnJoin learns that our leader has handed our view to a caller, who needs some time.
 func (m *Membership) onOwnJoin(now time.Duration, _ wire.Header, f wire.Join) {
-	m.extendPromise(f.Part.Ballot, min(now, m.flush.askedAt+m.leaderPatience())+m.joinPatience())
+	if p := m.promises.find(f.Part.Ballot); p != nil && !p.concluded && p.ballot.Leader() != m.view.Self {
+		p.concluded = true
+		m.timeRound(now)
+		m.extendPromise(p.ballot, now+m.joinPatience())
+	}
 }
 
 // merge carries our call and our answers on.

@@ -4,6 +4,12 @@ import "time"
 
 // How long a round may keep members frozen. Only progress depends on these times, never safety.
 
+// timeRound takes the first answer in a round for a round trip, since a young view has measured none.
+func (m *Membership) timeRound(now time.Duration) {
+	f := &m.flush
+	f.roundTrip = max(f.roundTrip, min(now-f.askedAt, m.cfg.FailAfter/6))
+}
+
 // pace is the interval at which a leader asks for reports.
 func (m *Membership) pace() time.Duration {
 	return min(m.retryInterval()/2+m.flush.roundTrip/2, m.cfg.FailAfter/24)

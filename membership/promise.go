@@ -15,7 +15,7 @@ type promise struct {
 	ballot    wire.Ballot
 	keep      wire.Set
 	renounced wire.Set // who is known to have given it up
-	concluded bool     // by us, as its leader
+	concluded bool     // as far as we know
 
 	madeAt    time.Duration
 	doubtedAt time.Duration // when it first expired, or 0
@@ -74,7 +74,7 @@ func (m *Membership) promise(now time.Duration, b wire.Ballot, keep wire.Set) {
 	}
 	patience := m.followerPatience()
 	if b.Leader() == self {
-		patience = m.leaderPatience()
+		patience = max(m.leaderPatience(), m.cfg.FailAfter/4) // until the first report shows how long the path is
 	}
 	patience += m.jitter(200 * time.Microsecond)
 	ps.open = append(ps.open, promise{ballot: b, keep: keep, madeAt: now, expires: now + patience})

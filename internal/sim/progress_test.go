@@ -69,7 +69,8 @@ func (p *plan) timeLine(at *Member, msg Message) {
 	if msg.Stream != lineStream || !slices.Contains(p.steady, at) || p.late != nil {
 		return
 	}
-	if took := p.Now() - time.Duration(binary.BigEndian.Uint64(msg.Data)); took > p.longestFailAfter()/2 {
+	bound := p.longestFailAfter()/2 + time.Duration(len(p.World.hosts))*20*ms
+	if took := p.Now() - time.Duration(binary.BigEndian.Uint64(msg.Data)); took > bound {
 		p.late = fmt.Errorf("Progress: %s got %s#%d after %v, at %v", at.Name, msg.From.Name, msg.N, took, p.Now())
 	}
 }
