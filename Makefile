@@ -42,6 +42,7 @@ lint:
 	@files=$$(gofmt -l .) && [ -z "$$files" ] || { echo "gofmt would change: $$files"; exit 1; }
 	$(GO) vet ./...
 	$(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION) run ./...
+	$(GO) run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(LINT_VERSION) run --build-tags router ./apps/chat/internal/http ./apps/chat/internal/limits
 
 # Three other systems and one 32-bit machine. Nothing is kept, so nothing is optimized.
 cross:

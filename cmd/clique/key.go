@@ -4,6 +4,7 @@ package main
 
 import (
 	"io"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -34,7 +35,7 @@ Guard the output as you do the password.`,
 		if cfg.Password == "" {
 			return usagef("key needs the password, from --password-file or %s", passwordEnv)
 		}
-		text := ""
+		var text strings.Builder
 		for _, room := range rooms {
 			if !wire.ValidName(room) {
 				return usagef("a room's name is 1 to %d bytes of printable UTF-8, not %+q", wire.MaxName, room)
@@ -42,9 +43,9 @@ Guard the output as you do the password.`,
 			if _, err := flags.keyed(room, cfg); err != nil {
 				return err
 			}
-			text += roomKeys{seal.DeriveKey(room, cfg.Password), chat.Secret(room, cfg.Password)}.line(room)
+			text.WriteString(roomKeys{seal.DeriveKey(room, cfg.Password), chat.Secret(room, cfg.Password)}.line(room))
 		}
-		_, err = io.WriteString(cmd.OutOrStdout(), text)
+		_, err = io.WriteString(cmd.OutOrStdout(), text.String())
 		return err
 	}
 	return cmd

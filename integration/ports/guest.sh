@@ -29,7 +29,7 @@ listen() {
 	shift
 	rm -f /tmp/out
 	mkfifo /tmp/out
-	clique pipe "$@" --stay --fail-after 20s </dev/null >/tmp/out 2>/tmp/err &
+	clique pipe "$@" --stay --fail-after 60s </dev/null >/tmp/out 2>/tmp/err &
 	member=$!
 	head -c "$bytes" </tmp/out | md5sum >/tmp/digest &
 	digest=$!

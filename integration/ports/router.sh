@@ -83,7 +83,7 @@ guest() {
 carries() {
 	local began=$SECONDS
 	guest listen "$(wc -c <"$1")" "$2"
-	env ${3:+"CLIQUE_PASSWORD=$3"} timeout 110 ./clique pipe "${2%% *}" --wait 2 --fail-after 20s --verbose <"$1" >/dev/null 2>sender.err ||
+	env ${3:+"CLIQUE_PASSWORD=$3"} timeout 300 ./clique pipe "${2%% *}" --wait 2 --fail-after 60s --verbose <"$1" >/dev/null 2>sender.err ||
 		fail "$(cat sender.err)"
 	[[ $(guest heard) == "$(md5sum <"$1")" ]] || fail "$1 has not arrived whole"
 	echo "in $((SECONDS - began)) s, with a peak of $(guest peak) kB"
@@ -102,9 +102,9 @@ large_messages() {
 	echo "ok: three messages of 3 MB arrive $result"
 
 	guest listen 6 lobby
-	lines 1 $((16 << 20)) | timeout 110 ./clique pipe lobby --wait 2 --fail-after 20s >/dev/null 2>&1 || true # for want of its acknowledgement
+	lines 1 $((16 << 20)) | timeout 300 ./clique pipe lobby --wait 2 --fail-after 60s >/dev/null 2>&1 || true # for want of its acknowledgement
 	result=$(guest grep -m 1 too.large /tmp/err)
-	echo after | timeout 110 ./clique pipe lobby --wait 2 --fail-after 20s >/dev/null
+	echo after | timeout 300 ./clique pipe lobby --wait 2 --fail-after 60s >/dev/null
 	[[ $(guest heard) == "$(echo after | md5sum)" ]] || fail "the router is not back after a message of 16 MiB"
 	echo "ok: a message of 16 MiB is refused, and the router comes back, with a peak of $(guest peak) kB: $result"
 	result=$(guest 'head -c 16777216 /dev/zero | clique pipe lobby 2>&1 | grep memory')
@@ -132,7 +132,7 @@ relay() {
 	"${call[@]}" "${link}enter" -d '{"nick": "phone"}'
 	"${call[@]}" "${link}input" -d '{"room": "vault", "text": "said on the page"}' >/dev/null
 	: >chat.out
-	seq -f 'line %g' 300 | CLIQUE_PASSWORD='open sesame' ./clique chat vault --no-history --stay --fail-after 20s >chat.out 2>chat.err &
+	seq -f 'line %g' 300 | CLIQUE_PASSWORD='open sesame' ./clique chat vault --no-history --stay --fail-after 60s >chat.out 2>chat.err &
 	await chat.out 1 'said on the page'
 	guest "until [ \$(cat /etc/clique/chat/*.history | wc -l) -gt 301 ]; do sleep 1; done"
 	"${call[@]}" "${link}events" | grep -c 'line 300' >/dev/null

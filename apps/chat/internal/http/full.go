@@ -4,7 +4,7 @@ package http
 
 import "net/http"
 
-// The types of net/http.
+// Handler and the other types are those of net/http.
 type (
 	Handler        = http.Handler
 	HandlerFunc    = http.HandlerFunc

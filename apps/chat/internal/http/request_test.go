@@ -24,7 +24,7 @@ func FuzzReadRequest(f *testing.F) {
 	f.Fuzz(func(t *testing.T, text string) {
 		got, err := readRequest(bufio.NewReader(strings.NewReader(text)))
 		want, stdErr := std.ReadRequest(bufio.NewReader(strings.NewReader(text)))
-		if err != nil || stdErr != nil || want.Method == "CONNECT" {
+		if err != nil || stdErr != nil || want.Method == std.MethodConnect {
 			return
 		}
 		if got.Method != want.Method || got.Host != want.Host || got.URL.Path != want.URL.Path || got.length != want.ContentLength {

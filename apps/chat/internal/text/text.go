@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"sync"
 	"unicode"
 	"unicode/utf8"
 )
@@ -94,10 +95,15 @@ func Excerpt(s string, n int) string {
 	return strings.TrimSpace(string([]rune(s)[:n])) + "…"
 }
 
-var link = regexp.MustCompile(`(?i)\bhttps?://[^\s\p{Z}<>"“”«»。，、]+`)
+// The pattern is compiled on first use, so that the router build, which never looks for links, need not carry package regexp.
+var (
+	link        *regexp.Regexp
+	compileLink sync.Once
+)
 
 // Links returns the start and end of each http or https address in s, without the punctuation after it.
 func Links(s string) [][]int {
+	compileLink.Do(func() { link = regexp.MustCompile(`(?i)\bhttps?://[^\s\p{Z}<>"“”«»。，、]+`) })
 	found := link.FindAllStringIndex(s, -1)
 	for _, at := range found {
 		url := strings.TrimRight(s[at[0]:at[1]], ".,;:!?'’")

@@ -118,6 +118,7 @@ func TestFileName(t *testing.T) {
 		"con\u00a0": "_con", "aux" + strings.Repeat(" ", 200) + "x": "_aux",
 		"nul." + strings.Repeat("x", 200): "_nul." + strings.Repeat("x", 195),
 		"NUL.txt":                         "_NUL.txt", "x\u202egpj.exe": "xgpj.exe", "a\nb": "a␊b", strings.Repeat("é", 200) + ".jpg": strings.Repeat("é", 98) + ".jpg",
+		"Com² .a": "_Com² .a", "com10": "com10", "null": "null",
 	} {
 		if got := FileName(in); got != want || FileName(got) != got {
 			t.Errorf("FileName(%q) = %q, want %q", in, got, want)
