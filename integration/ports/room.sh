@@ -24,7 +24,9 @@ connect() {
 	ip address add 198.18.0.1/16 dev br0
 	for host in "${hosts[@]}"; do
 		ip netns add "$host"
-		ip link add dev "to-$host" up master br0 type veth peer name eth0 netns "$host"
+		# qemu-user leaves the interface index of IP_PKTINFO in the host's byte order. This one is the same in both.
+		ip -n "$host" link add dev eth0 index $((0x01000001)) type veth peer name "to-$host" netns 1
+		ip link set dev "to-$host" master br0 up
 		ip -n "$host" address add "198.18.0.$((++n))/16" dev eth0
 		ip -n "$host" link set dev eth0 up
 		ip netns exec "$host" nft 'add table inet t; add chain inet t c { type filter hook input priority 0; };' \

@@ -126,12 +126,11 @@ func (s *socket) sendWithin(wait time.Duration, to destination, data []byte) (er
 // join subscribes to all the groups or to none.
 func (s *socket) join(ifi *net.Interface, groups ...netip.Addr) error {
 	for i, g := range groups {
-		group := &net.UDPAddr{IP: g.AsSlice()}
-		err := s.JoinGroup(ifi, group)
+		err := s.setMembership(ifi, g, true)
 		// Windows names an interface by its address, so a membership cannot be
 		// given up while the address is away, and then stands in the way.
-		if err != nil && s.LeaveGroup(ifi, group) == nil {
-			err = s.JoinGroup(ifi, group)
+		if err != nil && s.setMembership(ifi, g, false) == nil {
+			err = s.setMembership(ifi, g, true)
 		}
 		if err != nil {
 			s.leave(ifi, groups[:i]...)
@@ -143,6 +142,6 @@ func (s *socket) join(ifi *net.Interface, groups ...netip.Addr) error {
 
 func (s *socket) leave(ifi *net.Interface, groups ...netip.Addr) {
 	for _, g := range groups {
-		_ = s.LeaveGroup(ifi, &net.UDPAddr{IP: g.AsSlice()}) // the interface may be gone
+		_ = s.setMembership(ifi, g, false) // the interface may be gone
 	}
 }
