@@ -34,6 +34,9 @@ const manualFoot = `.SH ENVIRONMENT
 .B CLIQUE_PASSWORD
 Makes the room private, unless a flag names a password or a key.
 .TP
+.B CLIQUE_OFFLOAD
+If off, Linux is not asked to split and join datagrams.
+.TP
 .B GOMEMLIMIT
 The memory to live within, such as 16MiB. Below 128MiB, windows and buffers shrink with it.
 .TP

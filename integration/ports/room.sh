@@ -25,7 +25,7 @@ connect() {
 	for host in "${hosts[@]}"; do
 		ip netns add "$host"
 		# qemu-user leaves the interface index of IP_PKTINFO in the host's byte order. This one is the same in both.
-		ip -n "$host" link add dev eth0 index $((0x01000001)) type veth peer name "to-$host" netns 1
+		ip -n "$host" link add dev eth0 index $((0x00010100)) type veth peer name "to-$host" netns 1
 		ip link set dev "to-$host" master br0 up
 		ip -n "$host" address add "198.18.0.$((++n))/16" dev eth0
 		ip -n "$host" link set dev eth0 up
@@ -35,13 +35,14 @@ connect() {
 }
 
 # on HOST ARGUMENT... runs that host's build. The routers have the key, and the others the password.
+# qemu-user 7 garbles an IPv4 membership for 64 bits, and the size of UDP segments for the other byte order.
 on() {
 	local password=(--password-file password) key=(--key-file keys)
 	case $1 in
 	windows) wine clique.exe "${@:2}" "${password[@]}" 2> >(cat >&2) | cat ;;
 	native) ip netns exec "$1" ./clique "${@:2}" "${password[@]}" ;;
-	arm64) ip netns exec "$1" qemu-aarch64 clique-arm64 "${@:2}" "${password[@]}" ;;
-	mips) ip netns exec "$1" qemu-mips -cpu 24Kc clique-mips "${@:2}" "${key[@]}" ;;
+	arm64) ip netns exec "$1" qemu-aarch64 clique-arm64 "${@:2}" --ipv6 "${password[@]}" ;;
+	mips) CLIQUE_OFFLOAD=off ip netns exec "$1" qemu-mips -cpu 24Kc clique-mips "${@:2}" "${key[@]}" ;;
 	mipsle) ip netns exec "$1" qemu-mipsel -cpu 24Kc clique-mipsle "${@:2}" "${key[@]}" ;;
 	esac
 }

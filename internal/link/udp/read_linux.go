@@ -59,7 +59,9 @@ func newReader(s *socket) reader {
 		return newPlainReader(s)
 	}
 	_ = unix.Madvise(memory, unix.MADV_NOHUGEPAGE)
-	_ = s.setOption(unix.IPPROTO_UDP, unix.UDP_GRO, 1) // without it, datagrams come singly
+	if mayOffload() {
+		_ = s.setOption(unix.IPPROTO_UDP, unix.UDP_GRO, 1) // without it, datagrams come singly
+	}
 	r := &batchReader{raw: raw, memory: memory, n: readSlots}
 	r.attempt = r.try
 	for i := range r.headers {

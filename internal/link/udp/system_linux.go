@@ -18,6 +18,10 @@ func (s *socket) setOption(level, option, value int) error {
 	return s.control(func(fd uintptr) error { return unix.SetsockoptInt(int(fd), level, option, value) })
 }
 
+// mayOffload reports whether the kernel may split and join datagrams. The user has to
+// forbid it where that garbles them without an error, as under qemu-user for another byte order.
+func mayOffload() bool { return os.Getenv("CLIQUE_OFFLOAD") != "off" }
+
 // tune asks for what only saves work, so an old kernel or a missing privilege may refuse any of it.
 func tune(s *socket, buffer int) {
 	_ = s.setOption(unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, buffer)

@@ -51,7 +51,7 @@ func newWriter(s *socket) writer {
 		return newPlainWriter(s)
 	}
 	// A kernel that lacks the option would ignore it in a message, and send the run as one datagram.
-	w := &batchWriter{socket: s, raw: raw, canRun: s.setOption(unix.IPPROTO_UDP, unix.UDP_SEGMENT, 0) == nil}
+	w := &batchWriter{socket: s, raw: raw, canRun: mayOffload() && s.setOption(unix.IPPROTO_UDP, unix.UDP_SEGMENT, 0) == nil}
 	w.attempt = w.try
 	return w
 }
