@@ -18,7 +18,7 @@ type flush struct {
 	own       wire.Report
 	keep      wire.Set
 	askedAt   time.Duration
-	roundTrip time.Duration // as its leader measures it, so that all reckon alike
+	roundTrip time.Duration
 	tries     int           // earlier ballots in a row that had the same members
 	slowest   time.Duration // the longest that a promise of one of those took to reach us, as their leader
 
@@ -67,8 +67,7 @@ func (m *Membership) answer(now time.Duration, b wire.Ballot, keep wire.Set) {
 		f.tries, f.slowest = 0, 0
 	}
 	f.own.Ballot, f.own.Aborted, f.keep, f.askedAt = b, false, keep, now
-	// Liveness assumes no more, and the slowest member may be a faulty one.
-	f.roundTrip = min(m.cfg.Transport.RoundTrip(b.Leader()), m.cfg.FailAfter/6)
+	f.roundTrip = m.guessRoundTrip(b.Leader())
 	clear(f.reports)
 	f.reported, f.vouched = wire.Only(m.view.Self), wire.Set{}
 	m.postponePoll(now)
@@ -149,13 +148,11 @@ func (m *Membership) onReport(now time.Duration, _ wire.Header, r wire.Report) {
 		m.abort(now, r.Ballot)
 	}
 	if r.Ballot == f.own.Ballot && f.keep.Minus(f.reported).Has(r.Member) {
-		if f.reports[r.Member] = r; f.own.Aborted && !r.Aborted && r.Ballot.Leader() == m.view.Self {
+		if f.reports[r.Member] = r; f.own.Aborted && !r.Aborted && r.Ballot.Leader() == m.view.Self && f.tries > 0 {
 			f.slowest = max(f.slowest, now-f.askedAt)
 		}
-		if p := m.promises.find(r.Ballot); p != nil && r.Ballot.Leader() == m.view.Self && f.reported.Len() == 1 {
-			m.timeRound(now)
-			p.expires = max(now, f.askedAt+m.leaderPatience())
-			m.wake(p.expires)
+		if r.Ballot == m.round.ballot && f.reported.Len() == 1 && !m.version1() {
+			m.onFirstReport(now)
 		}
 		if f.reported.Add(r.Member); m.missing().Minus(m.detector.convicted).Empty() || m.detector.suspects.Has(r.Member) {
 			m.wake(now)

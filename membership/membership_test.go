@@ -49,7 +49,7 @@ func (s *script) pass(from, to string) {
 // exchange lets some members talk until they have nothing more to say.
 func (s *script) exchange(names string) {
 	for range 10 {
-		for _, from := range strings.Split(names, "") {
+		for from := range strings.SplitSeq(names, "") {
 			s.pass(from, strings.ReplaceAll(names, from, ""))
 		}
 	}
@@ -62,16 +62,16 @@ func (s *script) wait(d time.Duration, names string) {
 	}
 }
 
-// startRound has a member end the view, as it would for a merge, once all have the packet.
-func (s *script) startRound(leader string) {
+// startRound has the leader end the view, as it would for a merge, once all have the packet.
+func (s *script) startRound() {
 	for _, n := range s.nodes {
 		n.accept()
 	}
-	s.startRoundAsItIs(leader)
+	s.startRoundAsItIs()
 }
 
-func (s *script) startRoundAsItIs(leader string) {
-	n := s.node(leader)
+func (s *script) startRoundAsItIs() {
+	n := s.node("a")
 	n.m.propose(n.now, 0, 0)
 	n.tick()
 }
@@ -97,7 +97,7 @@ func (s *script) want(states ...string) {
 
 func TestRoundEndsTheViewAndItsLeaderInstallsLast(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound("a")
+	s.startRound()
 	s.pass("a", "bc")
 	s.want("frozen", "frozen", "frozen")
 	s.pass("b", "a")
@@ -110,7 +110,7 @@ func TestRoundEndsTheViewAndItsLeaderInstallsLast(t *testing.T) {
 
 func TestLeaderTakesBackARoundThatAMemberDoesNotAnswer(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound("a")
+	s.startRound()
 	s.exchange("ab")
 	s.want("frozen", "frozen", "runs")
 	s.node("a").wait(pause, members("c"))
@@ -120,7 +120,7 @@ func TestLeaderTakesBackARoundThatAMemberDoesNotAnswer(t *testing.T) {
 
 func TestLeaderConcludesOnlyOnceItHoldsTheCut(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRoundAsItIs("a")
+	s.startRoundAsItIs()
 	s.exchange("abc")
 	s.want("frozen", "frozen", "frozen")
 	for _, n := range s.nodes {
@@ -133,7 +133,7 @@ func TestLeaderConcludesOnlyOnceItHoldsTheCut(t *testing.T) {
 
 func TestMembersAbortTheRoundOfASilentLeaderAndIgnoreItsLateInstall(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound("a")
+	s.startRound()
 	s.pass("a", "bc")
 	s.pass("b", "a")
 	s.pass("c", "a")
@@ -147,7 +147,7 @@ func TestMembersAbortTheRoundOfASilentLeaderAndIgnoreItsLateInstall(t *testing.T
 
 func TestMemberThatNeverPromisedAbortsAtOnce(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound("a")
+	s.startRound()
 	s.pass("a", "b")
 	s.node("b").wait(pause, members("a"))
 	s.want("frozen", "frozen", "runs")
@@ -157,7 +157,7 @@ func TestMemberThatNeverPromisedAbortsAtOnce(t *testing.T) {
 
 func TestMemberThatHasRenouncedFollowsOneThatHasInstalled(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound("a")
+	s.startRound()
 	s.pass("a", "bc")
 	s.pass("b", "a")
 	s.pass("c", "a")
@@ -171,7 +171,7 @@ func TestMemberThatHasRenouncedFollowsOneThatHasInstalled(t *testing.T) {
 func TestNobodyRenouncesWhileAnotherFollowerIsSilent(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
 	s.node("a").accept()
-	s.startRoundAsItIs("a")
+	s.startRoundAsItIs()
 	s.pass("a", "bc")
 	s.pass("b", "a")
 	s.pass("c", "a")
@@ -188,7 +188,7 @@ func TestNobodyRenouncesWhileAnotherFollowerIsSilent(t *testing.T) {
 
 func TestMemberThatDoesNotHearTheLeaderIsAskedBeforeItIsBlamed(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound("a")
+	s.startRound()
 	const step = 10 * time.Millisecond
 	for range (failAfter + pause) / step {
 		s.pass("a", "b")
@@ -203,7 +203,7 @@ func TestMemberThatDoesNotHearTheLeaderIsAskedBeforeItIsBlamed(t *testing.T) {
 
 func TestPromiseBindsInAViewOfVersion1(t *testing.T) {
 	s := newScript(t, wire.Version1, "abc")
-	s.startRound("a")
+	s.startRound()
 	s.exchange("ab")
 	s.wait(pause, "ab")
 	s.exchange("ab")

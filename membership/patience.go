@@ -4,6 +4,25 @@ import "time"
 
 // How long a round may keep members frozen. Only progress depends on these times, never safety.
 
+// guessRoundTrip goes by the leader's slowest reader, so that all reckon alike. That
+// reader may be a faulty one, so the leader itself trusts it less, and times the round.
+func (m *Membership) guessRoundTrip(leader int) time.Duration {
+	limit := m.cfg.FailAfter / 6 // Liveness assumes no more
+	if leader == m.view.Self {
+		limit /= 4
+	}
+	return min(m.cfg.Transport.RoundTrip(leader), limit)
+}
+
+// onFirstReport sets the times of our round, now that the length of the path is known.
+func (m *Membership) onFirstReport(now time.Duration) {
+	m.timeRound(now)
+	m.round.retry.Start(now+m.pace(), m.pace(), m.pace())
+	p := m.promises.find(m.round.ballot)
+	p.expires = max(now, m.flush.askedAt+m.leaderPatience())
+	m.wake(p.expires)
+}
+
 // timeRound takes the first answer in a round for a round trip, since a young view has measured none.
 func (m *Membership) timeRound(now time.Duration) {
 	f := &m.flush
@@ -17,7 +36,7 @@ func (m *Membership) pace() time.Duration {
 
 // leaderPatience allows for six requests. It doubles with each try that has
 // the same members, since those who were missing have then only been unlucky or slow.
-// It goes beyond what Progress allows only for a member that has been seen to need that.
+// It goes beyond what Progress allows only for a member that has been seen to need that, and not just to pause.
 func (m *Membership) leaderPatience() time.Duration {
 	f := &m.flush
 	usual := min(f.roundTrip+6*m.pace()<<min(f.tries, 16), m.cfg.FailAfter/3)

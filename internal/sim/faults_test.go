@@ -8,7 +8,7 @@ import (
 
 var (
 	plainFaults = []func(*plan){crash, restart, leave, pause, stall, split, cutOneWay, deafen, mute, flap, blackHole, loseKind, crashLoop, roam}
-	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake, withhold, interrupt}, plainFaults...)
+	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake, withhold, vanish, interrupt}, plainFaults...)
 
 	// These take a member away altogether, so several members may suffer them at no cost to the rest.
 	absences = []func(*plan){roam, roam, roam, crashLoop, restart, leave, pause}
@@ -244,6 +244,21 @@ func interrupt(p *plan) {
 		pick(p.World, p.Members...).Send(min(p.Budget, 100)*pick(p.World, 1500, 4000), opt)
 	}
 	p.later(p.Upto(300*ms), p.provokeViewChange)
+}
+
+// vanish has a member report a packet that nobody else holds, and then fall silent.
+func vanish(p *plan) {
+	m := p.victim()
+	p.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == m && len(d.Data) > 900 }
+	p.Net.Watch = func(d *Datagram) {
+		if d.From == m && d.Has(wire.KindReport) {
+			p.Net.Watch = nil
+			p.After(0, func() { p.Split(m) })
+			p.later(p.length(), p.Heal)
+		}
+	}
+	m.Send(1000, Options{})
+	p.provokeViewChange()
 }
 
 // provokeViewChange has a newcomer arrive amid traffic, and perhaps leave again.

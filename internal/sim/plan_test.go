@@ -22,6 +22,7 @@ type plan struct {
 	direct     float64
 	bulk       float64
 	stormUntil time.Duration // for a fault that needs longer
+	hiccupAt   time.Duration // the next may begin
 	calm       bool
 	replies    int
 	hops       int       // how far apart members may be
@@ -197,8 +198,8 @@ func (p *plan) start(h *Host) *Member {
 	return m
 }
 
-// singleOutFaulty turns the run into a test of Stability and Progress. Either one member
-// suffers every fault, or a minority comes and goes. The rest must stay together, and keep talking.
+// singleOutFaulty turns the run into a test of Stability and Progress. One member suffers every
+// fault, or a minority comes and goes, or all have brief outages. The rest must stay together, and keep talking.
 func (p *plan) singleOutFaulty() error {
 	if p.hops > 1 {
 		return nil
@@ -209,6 +210,11 @@ func (p *plan) singleOutFaulty() error {
 		return err
 	}
 	members := p.Running()[0].View().Members
+	if !p.mixed && p.chance(0.2) {
+		p.faults = []func(*plan){hiccup}
+		p.Check.KeepTogether(Names(members)...)
+		return nil
+	}
 	faulty := []*Member{pick(p.World, members[0], pick(p.World, members...))} // often the leader
 	if n := len(members); n >= 5 && !p.mixed && p.chance(0.5) {
 		faulty = members[n-(n-1)/2:]

@@ -75,6 +75,31 @@ func (p *plan) timeLine(at *Member, msg Message) {
 	}
 }
 
+// hiccup cuts members off, one at a time, just as they send a frame of a round. It is over so
+// soon that all still hear each other within the failure time, so nobody may be dropped.
+func hiccup(p *plan) {
+	kind := pick(p.World, wire.KindPropose, wire.KindReport, wire.KindInstall)
+	p.Net.Watch = func(d *Datagram) {
+		if !d.Has(kind) || p.Now() < p.hiccupAt || len(d.From.View().Members) < len(p.hosts) {
+			return
+		}
+		p.Logf("%s has a hiccup at its %v", d.From.Name, kind)
+		p.Net.Watch, p.hiccupAt = nil, p.Now()+p.FailAfter
+		for _, m := range p.Running() {
+			if p.chance(0.7) {
+				p.Cut(d.From, m)
+			}
+		}
+		p.After(0, func() { p.Split(d.From) })
+		p.After(p.Upto(p.FailAfter/5), p.Heal)
+	}
+	guest := p.start(p.Host(hostName(len(p.World.hosts))))
+	p.later(time.Second, guest.Leave)
+	for range 6 {
+		p.later(p.Upto(1200*ms), p.talk)
+	}
+}
+
 // crashLoop restarts a member again and again.
 func crashLoop(p *plan) {
 	h, at := p.victim().Host, time.Duration(0)
