@@ -25,8 +25,9 @@ const (
 	overload      = 4 * targetDelay
 	slowLink      = 2000    // packets a second
 	longAgo       = 1 << 30 // bytes
-	crawl         = 16      // packets a second, below which a block takes too long to fill
-	ackCost       = 100     // bytes, with the headers of its datagram
+	maxTolerated  = 400 * time.Millisecond
+	crawl         = 16  // packets a second, below which a block takes too long to fill
+	ackCost       = 100 // bytes, with the headers of its datagram
 )
 
 // A class of packets may fill the window to a level of its own.
@@ -61,6 +62,12 @@ type congestion struct {
 	used      bool   // or at any time in this keep-alive period
 	met       bool   // a queue, since the last summary
 
+	// Delay that stays while the window is at its floor is not our queue, if the path
+	// is as long again. An access point that holds multicast for its beacon makes such delay.
+	tolerated time.Duration
+	queued    time.Duration // the longest that any reader shows
+	floored   int           // windows in a row that met delay at the floor
+
 	pacer      pacer
 	yieldUntil time.Duration
 	sinceBulk  int // bytes of new ordinary packets
@@ -80,8 +87,18 @@ type readings struct {
 func share(senders int) int { return min(max(64/senders, 2), initialWindow) }
 
 func newCongestion(packet, members int) congestion {
-	initial := min(initialWindow, max(384/members/members, 1)) * (packet - wire.ParityOverhead)
-	return congestion{packet: packet, initial: initial, window: initial, ceiling: initialWindow * packet, sinceBulk: longAgo}
+	c := congestion{packet: packet, ceiling: initialWindow * packet, sinceBulk: longAgo}
+	c.start(members, 1)
+	return c
+}
+
+// start sets the window for as long as the network has not shaped it. All members may begin at once.
+func (c *congestion) start(members, transmissions int) {
+	unshaped := c.window == c.initial
+	packets := max(min(384/members/members, initialWindow)/transmissions, 1)
+	if c.initial = packets * (c.packet - wire.ParityOverhead); unshaped {
+		c.window = c.initial
+	}
 }
 
 // inherit takes over a window that the network has shaped.
@@ -89,13 +106,13 @@ func (c *congestion) inherit(old *congestion) {
 	if c.cautious, c.used = old.cautious, true; old.cautious || old.window > old.initial {
 		c.window = old.window
 	}
-	c.pacer = old.pacer
+	c.pacer, c.tolerated = old.pacer, old.tolerated
 }
 
-// age forgets a shrunken window that has not been tried for a keep-alive period.
+// age forgets, once a keep-alive period, what may no longer hold.
 func (c *congestion) age() {
-	if !c.used {
-		c.window = max(c.window, c.initial)
+	if c.tolerated -= c.tolerated / 32; !c.used {
+		c.window, c.tolerated = max(c.window, c.initial), 0
 	}
 	c.used = false
 }
@@ -194,11 +211,11 @@ func (c *congestion) need(bytes, stabilityWindow int) need {
 	return needNothing
 }
 
-// bound sets the limits that depend on how many members there are, how many send, and how many of those send much.
-func (c *congestion) bound(members, senders, heavy int) {
+// bound sets the limits that depend on how many members there are, how many send, and among how many the smallest window is shared.
+func (c *congestion) bound(members, senders, sharers int) {
 	c.roundCost = members * ackCost
 	c.span = members * min(members, 32) / 8 / min(senders, 8) * c.packet
-	c.floor = 2 * minWindow * c.packet / max(heavy, 2)
+	c.floor = 2 * minWindow * c.packet / max(sharers, 2)
 }
 
 func (c *congestion) update(r readings) {
@@ -209,6 +226,7 @@ func (c *congestion) update(r readings) {
 	if !c.sampling() {
 		r.leading = r.passed
 	}
+	c.queued, r.queued, r.latest = r.queued, r.queued-c.tolerated, r.latest-c.tolerated
 	gained := int(min(max(r.leading, c.leading)-c.leading, uint64(max(c.window, c.packet))))
 	c.leading, c.passed = max(r.leading, c.leading), r.passed
 	switch {
@@ -221,6 +239,24 @@ func (c *congestion) update(r readings) {
 	default: // by two packets a round trip, between all senders
 		c.window += int(int64(gained) * int64(c.floor/minWindow) / int64(c.window))
 	}
+}
+
+// observe takes the delay that the bytes up to total have met on the way to one reader, and reports whether the window has answered it.
+func (c *congestion) observe(total uint64, d *delay, crowded bool) bool {
+	queued := d.queued
+	if crowded {
+		c.tolerated = 0
+	}
+	floored := c.window <= c.floor && !crowded
+	if queued-c.tolerated <= targetDelay || !c.shrink(total, queued-c.tolerated) {
+		return false
+	}
+	if c.floored++; !floored {
+		c.floored = 0
+	} else if c.floored >= 3 && d.base() > targetDelay {
+		c.tolerated, c.floored, c.cautious = min(max(queued, c.queued), d.base(), maxTolerated), 0, false
+	}
+	return true
 }
 
 // shrink answers a queue that the bytes up to total have met, once for each window of data.

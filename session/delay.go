@@ -10,6 +10,8 @@ const (
 	// baseMemory is how long the lowest round trip is remembered, at least. It has
 	// to be forgotten some time, for routes get longer.
 	baseMemory = 20 * time.Second
+	// relayJitter is how much each relay may add to the lowest round trip without a queue.
+	relayJitter = 10 * time.Millisecond
 	// sampleLife is how long a sample says anything of the queues.
 	sampleLife = time.Second
 )
@@ -20,12 +22,13 @@ type delay struct {
 	last, lastAt      time.Duration
 	lowest            [2]time.Duration // in this period and the one before
 	periodEnd         time.Duration
-	queued            time.Duration // how much of the round trip is spent in queues
+	queued, latest    time.Duration // the time spent in queues: by both of the last two samples, and by the last
 }
 
-// observe takes a sample and reports congestion. One late packet is not enough:
-// a busy host or a power-saving radio makes those too.
-func (d *delay) observe(now, sample time.Duration) (congested bool) {
+// observe takes a sample. It takes two late packets in a row to show a queue, for
+// a busy host or a power-saving radio makes single ones too. No path is
+// longer than longest, so a member that has only ever been timed behind a queue still shows it.
+func (d *delay) observe(now, sample, longest time.Duration, relays int) {
 	sample = max(sample, time.Microsecond)
 	if d.smooth == 0 {
 		*d = delay{smooth: sample, deviation: sample / 2, last: sample, lowest: [2]time.Duration{sample, sample}}
@@ -33,7 +36,7 @@ func (d *delay) observe(now, sample time.Duration) (congested bool) {
 	if now >= d.periodEnd {
 		d.lowest, d.periodEnd = [2]time.Duration{sample, d.lowest[0]}, now+baseMemory
 	}
-	d.lowest[0] = min(d.lowest[0], sample)
+	d.lowest[0] = min(d.lowest[0], sample, longest)
 	// Averages forget a queue that has drained far too slowly, above all where samples are rare.
 	recent := sample
 	if now-d.lastAt <= sampleLife {
@@ -44,9 +47,9 @@ func (d *delay) observe(now, sample time.Duration) (congested bool) {
 	}
 	d.deviation += ((sample - d.smooth).Abs() - d.deviation) / 4
 	d.smooth += (sample - d.smooth) / 8
-	d.queued = min(sample, d.last) - d.base()
+	usual := d.base() + time.Duration(relays)*relayJitter
+	d.queued, d.latest = max(min(sample, d.last)-usual, 0), max(sample-usual, 0)
 	d.last, d.lastAt = sample, now
-	return d.queued > targetDelay
 }
 
 // base is the round trip without queues, or Never before the first sample.
@@ -56,9 +59,6 @@ func (d *delay) base() time.Duration {
 	}
 	return min(d.lowest[0], d.lowest[1])
 }
-
-// latest is how much of the last round trip was spent in queues.
-func (d *delay) latest() time.Duration { return d.last - min(d.base(), d.last) }
 
 // timeout is a round trip that few exceed, or 0 before the first sample.
 func (d *delay) timeout() time.Duration { return d.smooth + 2*d.deviation }
@@ -81,7 +81,7 @@ func (all *delays) add(d *delay) {
 	default:
 		all.fresh, all.slack = max(all.fresh, d.timeout()), max(all.slack, d.timeout()-d.base())
 		all.longest = max(all.longest, d.last)
-		all.queued, all.latest = max(all.queued, d.queued), max(all.latest, d.latest())
+		all.queued, all.latest = max(all.queued, d.queued), max(all.latest, d.latest)
 	}
 }
 

@@ -30,7 +30,7 @@ func (st *Stream) Ack(now time.Duration, member int, f wire.Ack) {
 	if sample := now - sent.at - f.Held; sent.serial == f.Seen && sample >= 0 {
 		r.timed, s.sampledAt = f.Seen, now
 		s.congestion.pacer.observe(sample + s.ackDelay()/2)
-		if r.delay.observe(now, sample) && s.congestion.shrink(sent.total, r.delay.queued) {
+		if r.delay.observe(now, sample, s.cfg.KeepAlive/2, s.transmissions-1); s.congestion.observe(sent.total, &r.delay, s.crowded()) {
 			s.congestion.met = true
 			s.pressure.note(now, sample)
 		}
@@ -89,7 +89,8 @@ func (s *Session) settle() {
 	if roundTrip := all.timeout(); roundTrip > 0 {
 		s.roundTrip = roundTrip
 	}
-	c.bound(len(s.readers), s.senderCount(), s.heavy.all().Len())
+	// A relay uses the channel as another sender would, and so do the views that we cannot see.
+	c.bound(len(s.readers), s.senderCount(), max(s.heavy.all().Len(), 2*(s.transmissions-1)))
 	c.update(all)
 	c.forget(oldest)
 }

@@ -23,12 +23,28 @@ func (p *pressure) note(now, roundTrip time.Duration) {
 }
 
 // SetTransmissions sets how often each packet is sent on its way to everybody.
-func (s *Session) SetTransmissions(n int) { s.transmissions = n }
+func (s *Session) SetTransmissions(n int) {
+	if n != s.transmissions {
+		s.transmissions, s.stale = n, true
+		s.congestion.start(len(s.readers), n)
+	}
+}
+
+// crowded reports whether even the smallest windows may be too much for the channel.
+func (s *Session) crowded() bool { return s.transmissions > 1 || s.heavy.all().Len() > 2 }
+
+// excess is by how much the round trips of a crowded channel are too long.
+func (s *Session) excess(now time.Duration) time.Duration {
+	if over := s.pressure.level(now) - overload; over > 0 && s.crowded() {
+		return min(over, s.cfg.KeepAlive/3)
+	}
+	return 0
+}
 
 // ackDelay lets the ACKs for many senders share a datagram. Their cost grows with
 // members times senders times transmissions, and in a small view they do not wait at all.
 func (s *Session) ackDelay() time.Duration {
-	delay := min(max(s.pressure.level(s.congestion.now)-overload, 0), s.cfg.KeepAlive/3)
+	delay := s.excess(s.congestion.now)
 	senders := s.senderCount()
 	if cost := senders * len(s.senders) * s.transmissions; senders > 2 && cost > 32 {
 		return max(delay, min(time.Duration(cost)*50*time.Microsecond, 200*time.Millisecond))
@@ -39,7 +55,7 @@ func (s *Session) ackDelay() time.Duration {
 // Pause is how long requests for repair gather after one has gone out. They do
 // so as ACKs do, where many send much through relays or the channel is overloaded.
 func (s *Session) Pause(now time.Duration) time.Duration {
-	if s.pressure.level(now) > overload || s.transmissions > 1 && s.heavy.all().Len() > 2 {
+	if s.excess(now) > 0 || s.transmissions > 1 && s.heavy.all().Len() > 2 {
 		return s.ackDelay()
 	}
 	return 0

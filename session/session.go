@@ -116,7 +116,8 @@ func New(now time.Duration, cfg Config) *Session {
 func (s *Session) Inherit(old *Session) {
 	old.settle()
 	s.roundTrip, s.loss, s.tail.lossyUntil = old.RoundTrip(old.view.Self), old.loss, old.tail.lossyUntil
-	s.sampledAt, s.pressure, s.transmissions = old.sampledAt, old.pressure, old.transmissions
+	s.SetTransmissions(old.transmissions)
+	s.sampledAt, s.pressure = old.sampledAt, old.pressure
 	s.stale = true
 	s.congestion.inherit(&old.congestion)
 	for i := range s.view.Together.All() {

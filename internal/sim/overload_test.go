@@ -47,3 +47,35 @@ func TestOverloadedMeshKeepsItsView(t *testing.T) {
 		t.Logf("took %v", timeToDeliver(t, w, 2*time.Minute, len(members), members...))
 	})
 }
+
+func TestOverloadedMeshChangesItsViewOnce(t *testing.T) {
+	tier.Long(t)
+	scenario(t, 2, Config{}, func(t *testing.T, w *World) {
+		w.Net.Range = inGrid(3)
+		members := form(t, w, 20)
+		w.Net.Rate, w.Net.Loss, w.Net.Delay = 6_000_000, 0.05, time.Duration(1+19*w.Seed)*ms
+		for _, m := range members {
+			m.Send(30_000, Options{})
+		}
+		w.Run(2 * time.Second)
+		w.Members[4].Crash()
+		members = w.Running()
+		w.Check.KeepTogether(Names(members)...)
+		start, views := w.Now(), len(members[0].Views)
+		timeToDeliver(t, w, 2*time.Minute, len(members), members...)
+		t.Logf("removed after %v; all delivered after %v", members[0].Views[views].At-start, w.Now()-start)
+		if views = len(members[0].Views) - views; views != 1 {
+			t.Errorf("%d views", views)
+		}
+	})
+}
+
+func TestBeaconsAreNotTakenForAQueue(t *testing.T) {
+	scenario(t, 2, Config{}, func(t *testing.T, w *World) {
+		w.Net.Beacon = 300 * ms
+		members := form(t, w, 4)
+		w.Net.Rate, w.Net.Loss = 6_000_000, 0.05
+		members[1].Send(512<<10, Options{})
+		t.Logf("took %v", timeToDeliver(t, w, 20*time.Second, 1, members...)) // the smallest window would take 45 s
+	})
+}

@@ -37,8 +37,8 @@ type plan struct {
 // calmBudget is how long a group may take to converge once faults stop, in units of FailAfter.
 const calmBudget = 10
 
-// overloadFactor allows for a known limit: where every relay shares one slow channel,
-// many bulk senders overload it, and views keep changing until their data has drained.
+// overloadFactor allows for a known limit: where over twenty members relay on one slow
+// channel, the handshakes of many small views that all try to merge nearly fill it.
 const overloadFactor = 5
 
 // maxReplies ends a chain reaction: after many arrivals, a message draws more than one reply.
@@ -248,7 +248,7 @@ func (p *plan) talk() {
 // queued may take longer through a tiny window, but only while it keeps moving.
 func (p *plan) converge() error {
 	budget := calmBudget * p.longestFailAfter()
-	if p.hops > 2 && p.Net.Rate > 0 {
+	if p.hops > 2 && p.Net.Rate > 0 && len(p.hosts) > 20 {
 		budget *= overloadFactor
 	}
 	for delivered := -1; ; {

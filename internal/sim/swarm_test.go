@@ -78,7 +78,6 @@ func describeFailure(seed uint64, err error, withTrace bool) string {
 
 func TestHardSeeds(t *testing.T) {
 	for name, seed := range map[string]uint64{
-		"futile merges restart the large messages of an overloaded mesh": 4167,
 		"calls and link reports fill a channel shared by 31 on unicast":  19314,
 		"a member gets the cut just as another runs out of patience":     20620,
 	} {
