@@ -78,8 +78,8 @@ func describeFailure(seed uint64, err error, withTrace bool) string {
 
 func TestHardSeeds(t *testing.T) {
 	for name, seed := range map[string]uint64{
-		"calls and link reports fill a channel shared by 31 on unicast":  19314,
-		"a member gets the cut just as another runs out of patience":     20620,
+		"calls and link reports fill a channel shared by 31 on unicast": 19314,
+		"a member gets the cut just as another runs out of patience":    20620,
 	} {
 		t.Run(name, func(t *testing.T) {
 			_, err := runSeed(seed, nil)
