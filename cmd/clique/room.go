@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"net"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -173,16 +174,13 @@ func oneRoom(cmd *cobra.Command, args []string) error {
 	return nil
 }
 
+var escapedByte = regexp.MustCompile(`\\x[[:xdigit:]]{2}`)
+
 // unescape reads a room's name from the instance name of a systemd unit.
 // Unlike systemd it keeps a hyphen, which nobody types to mean a slash.
 func unescape(instance string) string {
-	parts := strings.Split(instance, `\x`)
-	for i, part := range parts[1:] {
-		if b, _ := hex.DecodeString(part[:min(len(part), 2)]); len(b) == 1 {
-			parts[i+1] = string(b) + part[2:]
-		} else {
-			parts[i+1] = `\x` + part
-		}
-	}
-	return strings.Join(parts, "")
+	return escapedByte.ReplaceAllStringFunc(instance, func(escape string) string {
+		b, _ := hex.DecodeString(escape[2:]) // the pattern has checked it
+		return string(b)
+	})
 }

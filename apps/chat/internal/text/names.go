@@ -3,7 +3,7 @@ package text
 import (
 	"errors"
 	"path"
-	"slices"
+	"regexp"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -121,15 +121,7 @@ func SpellRoom(name string) string {
 	return `"` + name + `"`
 }
 
-// isDevice reports whether Windows takes a file's name for that of a device.
-func isDevice(name string) bool {
-	stem, _, _ := strings.Cut(strings.ToLower(name), ".")
-	stem = strings.TrimRight(stem, " ")
-	if r := []rune(stem); len(r) == 4 && strings.ContainsRune("0123456789¹²³", r[3]) {
-		return string(r[:3]) == "com" || string(r[:3]) == "lpt"
-	}
-	return slices.Contains([]string{"con", "prn", "aux", "nul", "conin$", "conout$"}, stem)
-}
+var device = regexp.MustCompile(`(?i)^(con|prn|aux|nul|conin\$|conout\$|(com|lpt)[0-9¹²³]) *(\.|$)`)
 
 // FileName turns any name into that of a plain, visible file in the current
 // folder, on every system. It cannot be taken for an option either.
@@ -151,7 +143,7 @@ func FileName(name string) string {
 	if name = strings.TrimRightFunc(name, func(r rune) bool { return unicode.IsSpace(r) || r == '.' }); name == "" {
 		return "file"
 	}
-	if isDevice(name) { // last, since trimming may leave one
+	if device.MatchString(name) { // last, since trimming may leave one
 		return FileName("_" + name)
 	}
 	return name

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
-	"sync"
 	"unicode"
 	"unicode/utf8"
 )
@@ -95,15 +94,10 @@ func Excerpt(s string, n int) string {
 	return strings.TrimSpace(string([]rune(s)[:n])) + "…"
 }
 
-// The pattern is compiled on first use, so that the router build, which never looks for links, need not carry package regexp.
-var (
-	link        *regexp.Regexp
-	compileLink sync.Once
-)
+var link = regexp.MustCompile(`(?i)\bhttps?://[^\s\p{Z}<>"“”«»。，、]+`)
 
 // Links returns the start and end of each http or https address in s, without the punctuation after it.
 func Links(s string) [][]int {
-	compileLink.Do(func() { link = regexp.MustCompile(`(?i)\bhttps?://[^\s\p{Z}<>"“”«»。，、]+`) })
 	found := link.FindAllStringIndex(s, -1)
 	for _, at := range found {
 		url := strings.TrimRight(s[at[0]:at[1]], ".,;:!?'’")
