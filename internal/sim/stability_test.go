@@ -251,3 +251,20 @@ func TestStuckPacketComesLateToOne(t *testing.T) {
 		})
 	}
 }
+
+// The answers draw ACKs, and the ACKs carry the next request.
+func TestRepairThatNeverArrivesSlowsDown(t *testing.T) {
+	scenario(t, 2, Config{Budget: 32}, func(t *testing.T, w *World) {
+		members := form(t, w, 8)
+		w.Net.Drop = func(d *Datagram, to *Member) bool { return to == members[7] && len(d.Data) > 600 }
+		for _, m := range members[:7] {
+			m.Send(30_000, Options{})
+		}
+		w.Run(3 * time.Second)
+		w.Net.Frames = 0
+		if w.Run(time.Second); w.Net.Frames > 3000 {
+			t.Errorf("%d frames a second", w.Net.Frames)
+		}
+		w.Net.Drop = nil
+	})
+}

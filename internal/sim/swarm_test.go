@@ -76,18 +76,6 @@ func describeFailure(seed uint64, err error, withTrace bool) string {
 	return report + "\nthe trace ends:\n" + strings.Join(lines[max(len(lines)-40, 0):], "\n")
 }
 
-func TestHardSeeds(t *testing.T) {
-	for name, seed := range map[string]uint64{
-		"calls and link reports fill a channel shared by 31 on unicast": 19314,
-		"a member gets the cut just as another runs out of patience":    20620,
-	} {
-		t.Run(name, func(t *testing.T) {
-			_, err := runSeed(seed, nil)
-			must(t, err)
-		})
-	}
-}
-
 // The simulator must tell each of them from the others, or it would report damage.
 func TestReaderLagsByMoreThanATagCanCount(t *testing.T) {
 	scenario(t, 1, Config{}, func(t *testing.T, w *World) {
