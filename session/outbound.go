@@ -110,25 +110,6 @@ func (s *Session) Sent(now time.Duration, out *wire.Packer, bytes int) {
 	}
 }
 
-// sample asks two readers for an ACK. The slowest meets the longest queue, and
-// the nearest is the most likely to have been timed while there was none.
-func (s *Session) sample(now time.Duration, out *wire.Packer) {
-	slowest, nearest := -1, -1
-	for i := range s.others.Minus(s.polling.quiet).All() {
-		d := &s.readers[i].delay
-		if slowest < 0 || d.last >= s.readers[slowest].delay.last {
-			slowest = i
-		}
-		if nearest < 0 || d.base() < s.readers[nearest].delay.base() {
-			nearest = i
-		}
-	}
-	if s.slowest = slowest; slowest >= 0 {
-		wire.Probe{Members: wire.Only(slowest).Or(wire.Only(nearest))}.Put(out)
-		s.record(now, out, 0)
-	}
-}
-
 func (s *Session) record(now time.Duration, out *wire.Packer, bytes int) {
 	sent := sending{serial: out.Serial(), at: now, ordinary: s.position.Next}
 	if s.Bulk != nil {

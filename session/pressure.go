@@ -13,7 +13,8 @@ const pressureMemory = 2 * time.Second
 
 // level falls evenly from the last peak.
 func (p *pressure) level(now time.Duration) time.Duration {
-	return p.roundTrip / 16 * (16 * max(p.at+pressureMemory-now, 0) / pressureMemory)
+	left := max(p.at+pressureMemory-now, 0).Milliseconds()
+	return time.Duration(int64(p.roundTrip) * left / pressureMemory.Milliseconds())
 }
 
 func (p *pressure) note(now, roundTrip time.Duration) {
