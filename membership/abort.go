@@ -30,6 +30,7 @@ func (m *Membership) reviewPromises(now time.Duration) {
 		}
 		if unheard := m.unheardFollowers(now, p); !unheard.Empty() {
 			wire.Probe{Members: unheard}.Put(m.cfg.Out)
+			m.hastenReport(now) // which draws the abort or the INSTALL, if we have only missed it
 			m.awaitRenounced(now, p)
 			continue
 		}

@@ -146,6 +146,8 @@ func (m *Membership) onReport(now time.Duration, _ wire.Header, r wire.Report) {
 	m.noteBallot(now, r.Ballot)
 	if r.Aborted {
 		m.abort(now, r.Ballot)
+	} else if r.Ballot == f.own.Ballot && f.own.Aborted { // its sender is still frozen for it
+		m.noticeAbort(now, r.Ballot, f.keep)
 	}
 	if r.Ballot == f.own.Ballot && f.keep.Minus(f.reported).Has(r.Member) {
 		if f.reports[r.Member] = r; f.own.Aborted && !r.Aborted && r.Ballot.Leader() == m.view.Self && f.tries > 0 {

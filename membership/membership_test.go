@@ -250,3 +250,15 @@ func TestLesserViewJoinsTheGreater(t *testing.T) {
 	s.exchange("abc")
 	s.want("bca", "bca", "bca")
 }
+
+func TestReportDrawsAnAbortThatItsSenderHasMissed(t *testing.T) {
+	s := newScript(t, wire.Latest, "abc")
+	s.startRoundAsItIs()
+	s.exchange("abc") // the leader lacks the cut
+	s.node("a").wait(pause, members("c"))
+	s.pass("a", "")
+	s.want("runs", "frozen", "frozen")
+	s.node("b").wait(pause, members("c"))
+	s.exchange("ab")
+	s.want("runs", "runs", "frozen")
+}

@@ -45,8 +45,9 @@ func (d *delay) observe(now, sample, longest time.Duration, relays int) {
 	if d.timeout() > 4*recent+targetDelay {
 		d.smooth, d.deviation = recent, recent/2+targetDelay/4
 	}
-	d.deviation += ((sample - d.smooth).Abs() - d.deviation) / 4
-	d.smooth += (sample - d.smooth) / 8
+	credible := min(sample, 2*max(d.last, d.timeout())+targetDelay) // one very late packet moves them little
+	d.deviation += ((credible - d.smooth).Abs() - d.deviation) / 4
+	d.smooth += (credible - d.smooth) / 8
 	usual := d.base() + time.Duration(relays)*relayJitter
 	d.queued, d.latest = max(min(sample, d.last)-usual, 0), max(sample-usual, 0)
 	d.last, d.lastAt = sample, now

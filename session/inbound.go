@@ -7,6 +7,9 @@ import (
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
+// drainTime is enough to read all that a socket holds.
+const drainTime = 20 * time.Millisecond
+
 // A sender is another member, as a source of packets.
 type sender struct {
 	seen      uint32 // the latest serial
@@ -136,6 +139,18 @@ func (s *Session) inUse(members wire.Set) wire.Set {
 	return origins
 }
 
+// Paused says that this member has not run for a while.
+func (s *Session) Paused(now time.Duration) { s.drainedAt = now + drainTime }
+
+// held is how long we have had a member's latest packet. One that waited in the socket through
+// a pause must time nothing, or everybody would take the pause for the round trip, and repair at that pace.
+func (s *Session) held(now time.Duration, from *sender) time.Duration {
+	if from.seenAt < s.drainedAt {
+		return wire.MaxDuration
+	}
+	return now - from.seenAt
+}
+
 func (s *Session) acknowledge(now time.Duration, origin int, out *wire.Packer) {
 	from, in := &s.senders[s.view.Sender(origin)], &s.inflows[origin]
 	accepted, _ := s.cfg.Inbox.Position(origin)
@@ -144,6 +159,6 @@ func (s *Session) acknowledge(now time.Duration, origin int, out *wire.Packer) {
 	flight := s.cfg.Inbox.Buffer() / max(s.active.all().And(s.others).Len(), 1)
 	wire.Ack{
 		Origin: origin, Accepted: accepted, Credit: credit, Flight: min(flight, wire.MaxWindow),
-		Seen: from.seen, Held: now - from.seenAt,
+		Seen: from.seen, Held: s.held(now, from),
 	}.Put(out)
 }

@@ -49,6 +49,7 @@ type Session struct {
 	senders       []sender      // by member
 	inflows       []inflow      // by origin
 	heardAt       time.Duration // anybody, last
+	drainedAt     time.Duration // the socket was, after the last pause
 	hearingSince  time.Duration // without a break
 	roundDue      wire.Set      // members that have begun a new round
 	ackDue        wire.Set      // origins
@@ -115,6 +116,7 @@ func New(now time.Duration, cfg Config) *Session {
 // Inherit takes over what the previous view's session has learned of the network.
 func (s *Session) Inherit(old *Session) {
 	old.settle()
+	s.drainedAt = old.drainedAt
 	s.roundTrip, s.loss, s.tail.lossyUntil = old.RoundTrip(old.view.Self), old.loss, old.tail.lossyUntil
 	s.SetTransmissions(old.transmissions)
 	s.sampledAt, s.pressure = old.sampledAt, old.pressure

@@ -27,6 +27,9 @@ func (t *Transport) Thaw() {
 	c.queue.Thaw()
 }
 
+// Paused says that this member has not run for a while.
+func (t *Transport) Paused(now time.Duration) { t.channel.session.Paused(now) }
+
 // RoundTrip is how long a member's exchange with its slowest reader may take.
 func (t *Transport) RoundTrip(member int) time.Duration {
 	return t.channel.session.RoundTrip(member)

@@ -162,3 +162,20 @@ func TestCrashAfterAReportOnALossyPath(t *testing.T) {
 		}
 	})
 }
+
+// It answers what waited in its socket, and the others must not take that for the length of the path.
+func TestPauseSlowsNobodysRepairs(t *testing.T) {
+	scenario(t, 4, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 4)
+		defer chatter(w, 100*ms, members[:3]...)()
+		members[3].Pause(3 * time.Second)
+		for range 50 {
+			w.Run(100 * ms)
+			for _, m := range members[:3] {
+				if d := m.Stack.Stats().Transport.RoundTrip; d > 100*ms {
+					t.Fatalf("%s reckons with a round trip of %v", m.Name, d)
+				}
+			}
+		}
+	})
+}

@@ -27,6 +27,7 @@ func (s *Stack) advance(now time.Duration) time.Duration {
 		now -= late - lateness
 		s.marks.Hit(mark.Paused)
 		s.members.Paused(now)
+		s.Paused(now)
 	}
 	c.now = max(c.now, now)
 	return c.now

@@ -11,7 +11,7 @@ import (
 // Bounds on decoded numbers, so that arithmetic on them cannot overflow.
 const (
 	maxNumber   = 1 << 62
-	maxDuration = time.Minute
+	MaxDuration = time.Minute
 )
 
 // A reader takes fields off the front of b. After one failure all reads yield zero.
@@ -67,7 +67,7 @@ func (r *reader) count(limit int) int {
 }
 
 func (r *reader) duration() time.Duration {
-	return time.Duration(min(r.number(), uint64(maxDuration.Microseconds()))) * time.Microsecond
+	return time.Duration(min(r.number(), uint64(MaxDuration.Microseconds()))) * time.Microsecond
 }
 
 func (r *reader) bytes() []byte {
