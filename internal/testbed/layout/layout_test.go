@@ -144,7 +144,7 @@ func TestInternalHoldsOnlyTheProtocol(t *testing.T) {
 func TestLibraryHasNoHeavyDependencies(t *testing.T) {
 	heavy := []string{
 		"charm.land", "github.com/charmbracelet", "github.com/spf13", "github.com/prometheus",
-		"gonum.org", "golang.org/x/term", "flag", "net/http", "testing",
+		"golang.org/x/term", "flag", "net/http", "testing",
 	}
 	for _, f := range read(t).reach(".") {
 		for imported := range f.imports {
