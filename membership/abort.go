@@ -132,7 +132,7 @@ func (m *Membership) noticeAbort(now time.Duration, b wire.Ballot, keep wire.Set
 func (m *Membership) abort(now time.Duration, b wire.Ballot) {
 	f, ps := &m.flush, &m.promises
 	if b > ps.aborted {
-		ps.aborted, ps.abortedAt = b, now
+		ps.aborted, ps.restUntil = b, now+m.rest(now)
 		m.wake(now)
 	}
 	if b == f.own.Ballot && !f.own.Aborted {

@@ -81,7 +81,7 @@ func (m *Membership) ourTurn(now time.Duration) bool {
 func (m *Membership) promising(now time.Duration) bool {
 	f, convicted := &m.flush, m.detector.convicted
 	switch {
-	case m.promises.aborted != 0 && !m.due(now, m.promises.abortedAt+3*m.pace()), !m.absent().Empty():
+	case !m.due(now, m.promises.restUntil), !m.absent().Empty():
 		return false
 	case f.own.Aborted && f.own.Ballot.Leader() == m.view.Self:
 		if !m.holds(now, m.cut(f.reported.Minus(convicted))) {

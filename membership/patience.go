@@ -48,6 +48,15 @@ func (m *Membership) followerPatience() time.Duration {
 	return min(m.leaderPatience(), m.cfg.FailAfter/4)
 }
 
+// rest is how long the view runs after an abort: about as long as it stood still, so
+// that a leader whose rounds all fail leaves the others time to repair what they lose.
+func (m *Membership) rest(now time.Duration) time.Duration {
+	if !m.promises.frozen() || len(m.view.Members) == 1 {
+		return 3 * m.pace()
+	}
+	return max(3*m.pace(), min(now-m.promises.frozenAt, m.cfg.FailAfter/4))
+}
+
 // joinPatience is how long a view stays frozen for the caller of a merge,
 // which waits for other views and then has a round of its own to run.
 func (m *Membership) joinPatience() time.Duration {

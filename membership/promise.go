@@ -29,9 +29,9 @@ type promises struct {
 	forgotten wire.Ballot // the highest that did not fit; it stays open until the view ends
 	frozenAt  time.Duration
 
-	aborted    wire.Ballot // the highest that is known to be
-	abortedAt  time.Duration
-	notice     wire.Propose // of an abort, for a member that has missed it
+	aborted    wire.Ballot   // the highest that is known to be
+	restUntil  time.Duration // no round starts before
+	notice     wire.Propose  // of an abort, for a member that has missed it
 	noticeAt   time.Duration
 	quietUntil time.Duration // after the last
 }

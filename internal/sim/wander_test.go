@@ -179,3 +179,20 @@ func TestPauseSlowsNobodysRepairs(t *testing.T) {
 		}
 	})
 }
+
+// Every round stalls on a cut that only its leader holds, and a newcomer keeps asking for another.
+func TestFailingRoundsLeaveTimeToTalk(t *testing.T) {
+	scenario(t, 10, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 4)
+		w.Net.Loss = 0.05
+		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == members[0] && len(d.Data) > 600 }
+		members[0].Send(1000, Options{})
+		stop := latencies(w, 50*ms, members[1:]...)
+		w.Start("newcomer")
+		w.Run(6 * time.Second)
+		if all, _ := stop(); percentile(all, 100) > w.FailAfter/2 {
+			t.Errorf("a line waits %v", percentile(all, 100))
+		}
+		w.Net.Drop = nil
+	})
+}
