@@ -4,7 +4,9 @@ package http
 
 import "net/http"
 
-// Handler and the other types are those of net/http.
+// The types of net/http.
+//
+//nolint:revive // an alias has nothing to add to what net/http says
 type (
 	Handler        = http.Handler
 	HandlerFunc    = http.HandlerFunc
