@@ -55,7 +55,7 @@ func TestAMillionBadDatagrams(t *testing.T) {
 
 	unchanged, stop := sealed.freeze(pair...), sealed.chatter()
 	heard := sealed.count(pair[0], pair[1])
-	random, deadline := rand.New(rand.NewPCG(1, 2)), time.Now().Add(5*patience)
+	random := rand.New(rand.NewPCG(1, 2))
 	for sent := 0; sent < flood; sent += burst {
 		for range burst {
 			sample := samples[random.IntN(len(samples))]
@@ -63,6 +63,7 @@ func TestAMillionBadDatagrams(t *testing.T) {
 			must(t, err)
 		}
 		// Go no faster than the members read, so that they get every datagram, and not the kernel's bin.
+		deadline := time.Now().Add(patience)
 		for _, m := range targets {
 			for unread(t, m) {
 				must(t, errors.Join(sealed.Err(), open.Err()))
