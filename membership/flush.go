@@ -20,6 +20,7 @@ type flush struct {
 	askedAt   time.Duration
 	roundTrip time.Duration
 	tries     int           // earlier ballots in a row that had the same members
+	late      wire.Set      // whose promises of those came after the abort
 	slowest   time.Duration // the longest that a promise of one of those took to reach us, as their leader
 
 	reports  []wire.Report // by member
@@ -64,7 +65,7 @@ func (m *Membership) answer(now time.Duration, b wire.Ballot, keep wire.Set) {
 		f.reports = make([]wire.Report, n)
 	}
 	if f.tries++; keep != f.keep {
-		f.tries, f.slowest = 0, 0
+		f.tries, f.slowest, f.late = 0, 0, wire.Set{}
 	}
 	f.own.Ballot, f.own.Aborted, f.keep, f.askedAt = b, false, keep, now
 	f.roundTrip = m.guessRoundTrip(b.Leader())
@@ -150,8 +151,8 @@ func (m *Membership) onReport(now time.Duration, _ wire.Header, r wire.Report) {
 		m.noticeAbort(now, r.Ballot, f.keep)
 	}
 	if r.Ballot == f.own.Ballot && f.keep.Minus(f.reported).Has(r.Member) {
-		if f.reports[r.Member] = r; f.own.Aborted && !r.Aborted && r.Ballot.Leader() == m.view.Self && f.tries > 0 {
-			f.slowest = max(f.slowest, now-f.askedAt)
+		if f.reports[r.Member] = r; f.own.Aborted && !r.Aborted && r.Ballot.Leader() == m.view.Self {
+			m.onLateReport(now, r.Member)
 		}
 		if r.Ballot == m.round.ballot && f.reported.Len() == 1 && !m.version1() {
 			m.onFirstReport(now)

@@ -23,6 +23,15 @@ func (m *Membership) onFirstReport(now time.Duration) {
 	m.wake(p.expires)
 }
 
+// onLateReport takes a promise of our ballot that comes after its abort. Once may be a pause; twice is a slow path.
+func (m *Membership) onLateReport(now time.Duration, member int) {
+	f := &m.flush
+	if f.late.Has(member) {
+		f.slowest = max(f.slowest, now-f.askedAt)
+	}
+	f.late.Add(member)
+}
+
 // timeRound takes the first answer in a round for a round trip, since a young view has measured none.
 func (m *Membership) timeRound(now time.Duration) {
 	f := &m.flush
