@@ -52,8 +52,12 @@ func (m *Membership) leaderPatience() time.Duration {
 	return min(max(usual, 2*f.slowest), m.cfg.FailAfter)
 }
 
-// followerPatience is how long a member stays frozen without word from the leader.
+// followerPatience is how long a member stays frozen without word from the leader. The only follower
+// has nobody else to go on with, and its word alone would abort a merge that the caller has installed.
 func (m *Membership) followerPatience() time.Duration {
+	if m.flush.keep.Len() == 2 {
+		return m.cfg.FailAfter / 4
+	}
 	return min(m.leaderPatience(), m.cfg.FailAfter/4)
 }
 

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/testbed/tier"
+	"github.com/clique-mesh/clique/internal/wire"
 )
 
 // Faults of one member, which must neither part the others nor wedge them.
@@ -266,5 +267,28 @@ func TestRepairThatNeverArrivesSlowsDown(t *testing.T) {
 			t.Errorf("%d frames a second", w.Net.Frames)
 		}
 		w.Net.Drop = nil
+	})
+}
+
+// If it gave up, the caller would be left with a view that the pair never enters.
+func TestOnlyFollowerOutwaitsLossInAMerge(t *testing.T) {
+	scenario(t, 3, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 5)
+		caller, follower := members[0], members[4]
+		w.Split(members[3:]...)
+		w.Run(10 * time.Second)
+		views := len(caller.Views)
+		w.Net.Watch = func(d *Datagram) {
+			if d.Has(wire.KindJoin) {
+				w.Net.Watch = nil
+				w.Net.Drop = func(_ *Datagram, to *Member) bool { return to == follower }
+				w.After(300*ms, func() { w.Net.Drop = nil })
+			}
+		}
+		w.Heal()
+		must(t, w.Settle(10*time.Second))
+		if got := len(caller.Views) - views; got != 1 || w.Net.Watch != nil {
+			t.Errorf("the merge took %d views; a JOIN was seen: %t", got, w.Net.Watch == nil)
+		}
 	})
 }
