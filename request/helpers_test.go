@@ -56,15 +56,17 @@ func (r *room) open(name string, cfg Config) member {
 
 func (r *room) join(name string, h Handler) member { return r.open(name, Config{Handler: h}) }
 
-// settle waits until m has read a view of that size.
-func (r *room) settle(m member, size int) {
+// settle waits until the members are all in a view of that size. One member's view
+// would not do: the others may miss the end of a merge, and never enter it.
+func (r *room) settle(size int, members ...member) {
 	r.Helper()
-	for ; ; time.Sleep(10 * time.Millisecond) {
-		members, err := m.Members(r.ctx)
+	elsewhere := func(m member) bool {
+		view, err := m.Members(r.ctx)
 		r.must(errors.Join(err, r.ctx.Err()))
-		if len(members) == size {
-			return
-		}
+		return len(view) != size
+	}
+	for slices.ContainsFunc(members, elsewhere) {
+		time.Sleep(10 * time.Millisecond)
 	}
 }
 

@@ -19,7 +19,7 @@ func TestAsk(t *testing.T) {
 	inRoom(t, func(r *room) {
 		r.SetLoss(0.2)
 		a, b, c := r.join("a", echo(0)), r.join("b", echo(time.Minute)), r.join("c", failing("no\x1b[2J"))
-		r.settle(a, 3)
+		r.settle(3, a, b, c)
 		for _, to := range []member{a, b} {
 			if got, err := a.Ask(r.ctx, to.id, []byte("hi")); err != nil || string(got) != "hi" {
 				r.Errorf("got %q, %v", got, err)
@@ -78,9 +78,8 @@ func TestFirstMajorityAndAll(t *testing.T) {
 
 func TestCallSaysWhoDeparted(t *testing.T) {
 	inRoom(t, func(r *room) {
-		a, b := r.join("a", echo(0)), r.join("b", echo(time.Minute))
-		r.join("c", echo(time.Minute))
-		r.settle(a, 3)
+		a, b, c := r.join("a", echo(0)), r.join("b", echo(time.Minute)), r.join("c", echo(time.Minute))
+		r.settle(3, a, b, c)
 		time.AfterFunc(time.Second, func() { r.Split("c"); r.join("late", echo(0)) })
 		time.AfterFunc(20*time.Second, r.Heal) // c's return is too late
 		replies, err := a.AskAll(r.ctx, nil, All)
@@ -100,7 +99,7 @@ func TestMembersThatTakeNoPart(t *testing.T) {
 	inRoom(t, func(r *room) {
 		a, client := r.join("a", echo(0)), r.join("client", nil)
 		plain := r.plain("plain")
-		r.settle(a, 3)
+		r.settle(3, a, client)
 		_, err := a.Ask(r.within(time.Second), client.id, nil)
 		r.wantError(err, ErrNoHandler)
 		replies, err := a.AskAll(r.within(2*patience+time.Second), nil, All)
@@ -110,7 +109,7 @@ func TestMembersThatTakeNoPart(t *testing.T) {
 		r.wantError(err, ErrNoHandler)
 
 		r.must(a.group.Leave(r.ctx))
-		r.settle(client, 2)
+		r.settle(2, client)
 		_, err = client.AskAll(r.ctx, nil, First)
 		r.wantError(err, ErrNoHandler)
 
@@ -129,9 +128,9 @@ func TestLateReaderBlamesNobody(t *testing.T) {
 				time.Sleep(3 * patience)
 			}
 		}})
-		r.settle(a, 1)
+		r.settle(1, a)
 		b := r.join("b", echo(0))
-		r.settle(a, 2)
+		r.settle(2, a) // whose reader is now late
 		_, err := a.Ask(r.ctx, b.id, nil)
 		r.must(err)
 	})
@@ -165,7 +164,7 @@ func TestWhenAHandlerIsCancelled(t *testing.T) {
 					ended <- err
 					return nil, err
 				})
-				r.settle(a, 2)
+				r.settle(2, a, b)
 				tt.ask(r, a, b)
 				r.wantError(<-ended, tt.want)
 			})
@@ -201,8 +200,7 @@ func TestMutualFloodDoesNotDeadlock(t *testing.T) {
 				return data, err
 			})
 		}
-		r.settle(pair[0], 2)
-		r.settle(pair[1], 2)
+		r.settle(2, pair[:]...)
 		var calls sync.WaitGroup
 		for n := range 200 {
 			calls.Go(func() {
@@ -219,7 +217,7 @@ func TestMutualFloodDoesNotDeadlock(t *testing.T) {
 func TestOverloadIsRefused(t *testing.T) {
 	inRoom(t, func(r *room) {
 		a, b, server := r.join("a", nil), r.join("b", nil), r.join("server", echo(time.Minute))
-		r.settle(a, 3)
+		r.settle(3, a, b, server)
 		var calls sync.WaitGroup
 		for range maxRequests {
 			calls.Go(func() {
