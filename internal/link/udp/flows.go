@@ -18,8 +18,10 @@ const (
 	// holdFor is shorter than a caller's first retry, which so draws an answer
 	// even if the caller never says that it has punched.
 	holdFor = 40 * time.Millisecond
-	// A caller that has gone on calling for giveUpAfter cannot reach the own port.
-	giveUpAfter = 300 * time.Millisecond
+	// A caller that has gone on calling for giveUpAfter cannot reach the own port. That
+	// is its third call, whose answer comes while a newcomer still looks for others. After the
+	// fourth, it might have to wait for a keep-alive.
+	giveUpAfter = 100 * time.Millisecond
 	// Redirects are this far apart, and further as a call lasts.
 	redirectSoonest, redirectLatest = 100 * time.Millisecond, time.Minute
 	// One in so many unanswered writes comes with an offer. The first is sent after about a second.

@@ -45,8 +45,8 @@ func TestACallerThatCannotPunchIsAnsweredFromTheSharedPort(t *testing.T) {
 		return f.wayTo(at, remote, answer)
 	}
 	call(0)
-	wantWay(t, call(60*ms), way{to: remote, source: second})
-	wantWay(t, call(400*ms), way{to: remote, source: second, redirect: true, shared: true})
+	wantWay(t, call(79*ms), way{to: remote, source: second})                                // the second call, at its latest
+	wantWay(t, call(140*ms), way{to: remote, source: second, redirect: true, shared: true}) // the third, at its earliest
 	redirects := 0
 	for at := time.Second; at < 10*time.Minute; at += time.Second {
 		if call(at).redirect {
