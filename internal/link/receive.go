@@ -209,7 +209,7 @@ func (l *Link) receiveFrames(now time.Duration, p *peer, path *Path, c *content)
 		case k == frame.Introduction:
 			ok = l.gossip.Introduced(now, path.Addr, p.proven, body)
 		case k.Gossip() && path.Segment == 0:
-			ok, knowsUs = l.gossip.Handle(now, p.node, path.Addr, k, body)
+			ok, knowsUs = l.gossip.Handle(now, p.node, path.Addr, p.proven, k, body)
 		case k == frame.Ack: // by multicast it shows only that its sender's multicast works
 		default:
 			l.drops[dropUnknownFrame]++

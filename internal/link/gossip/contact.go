@@ -103,18 +103,23 @@ func (g *Gossip) ping(now time.Duration, node uint32, to netip.AddrPort) {
 	g.cfg.Link.Unicast(now, to, g.scratch)
 }
 
+// sharedPortAt returns the shared port on the host of an address, if it is known and is another.
+func (g *Gossip) sharedPortAt(own netip.AddrPort) (shared netip.AddrPort, ok bool) {
+	return netip.AddrPortFrom(own.Addr(), g.sharedPort), g.sharedPort != 0 && g.sharedPort != own.Port()
+}
+
 // pingSharedPort pings the host of a node that does not answer at its own port.
 // A firewall is likelier to let that in, and the answer opens the way.
 func (g *Gossip) pingSharedPort(now time.Duration, node uint32, own netip.AddrPort) {
-	if g.sharedPort != 0 && g.sharedPort != own.Port() {
-		g.ping(now, node, netip.AddrPortFrom(own.Addr(), g.sharedPort))
+	if shared, ok := g.sharedPortAt(own); ok {
+		g.ping(now, node, shared)
 	}
 }
 
 // pingEither pings a node's own port on even turns, and its host's shared port on odd ones.
 func (g *Gossip) pingEither(now time.Duration, node uint32, own netip.AddrPort, turn int) {
-	if turn%2 == 1 && g.sharedPort != 0 {
-		own = netip.AddrPortFrom(own.Addr(), g.sharedPort)
+	if shared, ok := g.sharedPortAt(own); ok && turn%2 == 1 {
+		own = shared
 	}
 	g.ping(now, node, own)
 }
@@ -126,13 +131,13 @@ func (g *Gossip) contactAt(node uint32, addr netip.AddrPort) *contact {
 	return nil
 }
 
-func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m pingBody) {
+func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, proven bool, m pingBody) {
 	c := g.contactAt(node, from)
 	switch {
 	case c == nil && (!dialable(from) || !g.strangers.Allow(now)):
 		return
 	case m.flags&flagCheck != 0:
-		g.answerCheck(now, node, from, m.token)
+		g.answerCheck(now, node, from, proven, m.token)
 		return
 	case c != nil:
 		g.update(c, m)
@@ -147,9 +152,11 @@ func (g *Gossip) onPing(now time.Duration, node uint32, from netip.AddrPort, m p
 	}
 }
 
-func (g *Gossip) onAck(now time.Duration, node uint32, from netip.AddrPort, m pingBody) (valid bool) {
+func (g *Gossip) onAck(now time.Duration, node uint32, from netip.AddrPort, proven bool, m pingBody) (valid bool) {
 	if m.flags&flagCheck != 0 {
-		g.checkAnswered(now, node, from)
+		if proven {
+			g.checkAnswered(now, node, from, m.token)
+		}
 		return false
 	}
 	// The answer to a ping at the shared port comes from another address. A node

@@ -119,15 +119,15 @@ func (g *Gossip) Tick(now time.Duration) {
 	}
 }
 
-// Handle takes a frame that came by unicast. It reports whether the frame was
-// well formed, and whether its sender has now shown that it hears us.
-func (g *Gossip) Handle(now time.Duration, node uint32, from netip.AddrPort, k frame.Kind, body []byte) (ok, knowsUs bool) {
+// Handle takes a frame that came by unicast, and whether its sender is proven already. It reports
+// whether the frame was well formed, and whether its sender has now shown that it hears us.
+func (g *Gossip) Handle(now time.Duration, node uint32, from netip.AddrPort, proven bool, k frame.Kind, body []byte) (ok, knowsUs bool) {
 	if k == frame.Ping || k == frame.Ack {
 		m, ok := parsePingBody(body)
 		if ok && k == frame.Ping {
-			g.onPing(now, node, from, m)
+			g.onPing(now, node, from, proven, m)
 		}
-		return ok, ok && k == frame.Ack && g.onAck(now, node, from, m)
+		return ok, ok && k == frame.Ack && g.onAck(now, node, from, proven, m)
 	}
 	c := g.contactAt(node, from)
 	switch {

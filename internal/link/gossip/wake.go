@@ -67,8 +67,7 @@ func (g *Gossip) dialLost(now time.Duration) {
 	slices.SortFunc(lost, func(a, b Target) int { return cmp.Compare(lot(a), lot(b)) })
 	for _, t := range lost[:min(len(lost), fanout)] {
 		g.sendCheck(now, t)
-		shared := netip.AddrPortFrom(t.Addr.Addr(), g.sharedPort)
-		if g.sharedPort != 0 && shared != t.Addr && !slices.Contains(living, t.Addr.Addr()) { // or a neighbour there would answer for it
+		if shared, ok := g.sharedPortAt(t.Addr); ok && !slices.Contains(living, shared.Addr()) { // or a neighbour there would answer for it
 			g.sendCheck(now, Target{t.Node, shared})
 		}
 	}
@@ -90,26 +89,20 @@ func (g *Gossip) sendCheck(now time.Duration, t Target) {
 }
 
 // answerCheck multicasts only for a node that knows us, so that a forged ping costs the room nothing.
-func (g *Gossip) answerCheck(now time.Duration, node uint32, from netip.AddrPort, t token) {
+func (g *Gossip) answerCheck(now time.Duration, node uint32, from netip.AddrPort, proven bool, t token) {
 	g.scratch = g.appendBody(now, g.scratch[:0], frame.Ack, t, node, flagCheck)
-	if g.isProven(node) && g.syncs.Allow(now) {
+	if proven && g.syncs.Allow(now) {
 		g.cfg.Link.Broadcast(now, g.scratch)
 	}
 	g.cfg.Link.Unicast(now, from, g.scratch)
 }
 
-func (g *Gossip) isProven(node uint32) bool {
-	for proven := range g.cfg.Link.Proven() {
-		if proven == node {
-			return true
-		}
-	}
-	return false
-}
-
-func (g *Gossip) checkAnswered(now time.Duration, node uint32, from netip.AddrPort) {
+// checkAnswered starts to follow a neighbour. The answer to a check at its shared port comes from its own.
+func (g *Gossip) checkAnswered(now time.Duration, node uint32, from netip.AddrPort, t token) {
+	shared, _ := g.sharedPortAt(from)
+	asked := g.sentTo(now, t, from) || g.sentTo(now, t, shared)
 	known := slices.ContainsFunc(g.checks, func(c check) bool { return c.Node == node })
-	if !known && len(g.checks) < fanout && dialable(from) && g.isProven(node) {
+	if asked && !known && len(g.checks) < fanout && dialable(from) {
 		g.checks = append(g.checks, check{Target{node, from}, 1})
 		g.watchAt = min(g.watchAt, now+g.round)
 	}
