@@ -1,11 +1,8 @@
 package leader
 
 import (
-	"bytes"
 	"encoding/binary"
-	"encoding/hex"
 	"hash/crc32"
-	"os"
 	"reflect"
 	"slices"
 	"testing"
@@ -13,6 +10,7 @@ import (
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/internal/voter"
+	"github.com/clique-mesh/clique/internal/testbed/golden"
 )
 
 var (
@@ -25,33 +23,13 @@ var (
 )
 
 func TestGoldenMessage(t *testing.T) {
-	b, _ := hex.DecodeString("0101" + "fccf59cb24411b9f" + "ac0203070102")
-	if got, err := decode(b); err != nil || got != sampleMessage || !bytes.Equal(sampleMessage.encode(), b) {
-		t.Errorf("decodes to %+v, %v; encodes to %x", got, err, sampleMessage.encode())
-	}
-	for n := range b {
-		if _, err := decode(b[:n]); err == nil {
-			t.Errorf("accepted the first %d bytes", n)
-		}
-	}
-	if _, err := decode(append([]byte{2}, b[1:]...)); err == nil {
-		t.Error("accepted version 2")
-	}
+	codec := golden.Codec[message]{Encode: message.encode, Decode: decode}
+	codec.PinMessage(t, sampleMessage, golden.Hex(t, "0101"+"fccf59cb24411b9f"+"ac0203070102"))
 }
 
 func TestGoldenState(t *testing.T) {
-	b, err := os.ReadFile("testdata/state.v1")
-	if err != nil {
-		t.Fatal(err)
-	}
-	if got, err := decodeState(b); err != nil || !reflect.DeepEqual(got, sampleState) || !bytes.Equal(sampleState.encode(), b) {
-		t.Errorf("decodes to %+v, %v; encodes to %x", got, err, sampleState.encode())
-	}
-	for n := range b {
-		if _, err := decodeState(b[:n]); err == nil {
-			t.Errorf("accepted the first %d bytes", n)
-		}
-	}
+	codec := golden.Codec[state]{Encode: state.encode, Decode: decodeState}
+	codec.PinChecksummed(t, sampleState, golden.File(t, "testdata/state.v1"))
 }
 
 // The checksum is made right, so that the fields behind it are reached.

@@ -1,15 +1,12 @@
 package register
 
 import (
-	"bytes"
-	"encoding/hex"
-	"os"
-	"reflect"
 	"testing"
 	"time"
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/internal/voter"
+	"github.com/clique-mesh/clique/internal/testbed/golden"
 )
 
 var (
@@ -21,37 +18,13 @@ var (
 )
 
 func TestGoldenMessage(t *testing.T) {
-	b, _ := hex.DecodeString("0101" + "fccf59cb24411b9f" + "ac02070102" + "03027630027631027632" + "023131")
-	if got, err := decode(b); err != nil || !reflect.DeepEqual(got, sampleMessage) || !bytes.Equal(sampleMessage.encode(), b) {
-		t.Errorf("decodes to %+v, %v; encodes to %x", got, err, sampleMessage.encode())
-	}
-	for n := range b {
-		if _, err := decode(b[:n]); err == nil {
-			t.Errorf("accepted the first %d bytes", n)
-		}
-	}
-	if _, err := decode(append([]byte{2}, b[1:]...)); err == nil {
-		t.Error("accepted version 2")
-	}
+	codec := golden.Codec[message]{Encode: message.encode, Decode: decode}
+	codec.PinMessage(t, sampleMessage, golden.Hex(t, "0101"+"fccf59cb24411b9f"+"ac02070102"+"03027630027631027632"+"023131"))
 }
 
 func TestGoldenState(t *testing.T) {
-	b, err := os.ReadFile("testdata/state.v1")
-	if err != nil {
-		t.Fatal(err)
-	}
-	if got, err := decodeState(b); err != nil || !reflect.DeepEqual(got, sampleState) || !bytes.Equal(sampleState.encode(), b) {
-		t.Errorf("decodes to %+v, %v; encodes to %x", got, err, sampleState.encode())
-	}
-	for i := range b {
-		flipped := bytes.Clone(b)
-		flipped[i] ^= 1 << (i % 8)
-		for _, damaged := range [][]byte{b[:i], flipped} {
-			if _, err := decodeState(damaged); err == nil {
-				t.Errorf("accepted %x", damaged)
-			}
-		}
-	}
+	codec := golden.Codec[state]{Encode: state.encode, Decode: decodeState}
+	codec.PinChecksummed(t, sampleState, golden.File(t, "testdata/state.v1"))
 }
 
 // Whatever a member sends, a voter neither panics nor stores what it could not load.

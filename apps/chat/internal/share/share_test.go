@@ -2,17 +2,14 @@ package share
 
 import (
 	"bytes"
-	"encoding/hex"
 	"flag"
-	"os"
-	"reflect"
 	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	"github.com/clique-mesh/clique"
 	"github.com/clique-mesh/clique/apps/chat/internal/record"
+	"github.com/clique-mesh/clique/internal/testbed/golden"
 )
 
 var (
@@ -200,27 +197,8 @@ func samples() []*message {
 }
 
 func TestGoldenMessages(t *testing.T) {
-	const path = "testdata/messages-v1.hex"
-	if *update {
-		var b []byte
-		for _, m := range samples() {
-			b = append(hex.AppendEncode(b, m.encode()), '\n')
-		}
-		if err := os.WriteFile(path, b, 0o644); err != nil {
-			t.Fatal(err)
-		}
-	}
-	golden, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	rows := strings.Fields(string(golden))
-	for i, want := range samples() {
-		data, _ := hex.DecodeString(rows[i])
-		if got, err := decode(data); err != nil || !reflect.DeepEqual(got, want) || !bytes.Equal(want.encode(), data) {
-			t.Errorf("kind %d: decoded %+v, %v", want.kind, got, err)
-		}
-	}
+	codec := golden.Codec[*message]{Encode: (*message).encode, Decode: decode}
+	codec.PinLines(t, samples(), "testdata/messages-v1.hex", *update)
 }
 
 func FuzzAStrayMessageStopsNoTransfer(f *testing.F) {
