@@ -162,9 +162,9 @@ func (m *Membership) onForeignPropose(now time.Duration, h wire.Header, p wire.P
 	}
 	if p.Aborted() {
 		m.onPartAborted(now, h.View, p.Ballot)
-	}
-	if m.round.caller == h.View && p.Aborted() {
-		m.giveUpRound(now)
+		if m.round.caller == h.View {
+			m.giveUpRound(now)
+		}
 	}
 	m.call.candidates = slices.DeleteFunc(m.call.candidates, func(k candidate) bool {
 		return k.view == h.View && k.join != nil && k.join.Part.Ballot == p.Ballot

@@ -26,6 +26,7 @@ type flush struct {
 	reports  []wire.Report // by member
 	reported wire.Set
 	vouched  wire.Set // their reports have reached somebody else
+	caughtUp bool     // we have fetched their cut, after an abort
 
 	report     timer.Retry
 	reportedAt time.Duration
@@ -70,7 +71,7 @@ func (m *Membership) answer(now time.Duration, b wire.Ballot, keep wire.Set) {
 	f.own.Ballot, f.own.Aborted, f.keep, f.askedAt = b, false, keep, now
 	f.roundTrip = m.guessRoundTrip(b.Leader())
 	clear(f.reports)
-	f.reported, f.vouched = wire.Only(m.view.Self), wire.Set{}
+	f.reported, f.vouched, f.caughtUp = wire.Only(m.view.Self), wire.Set{}, false
 	m.postponePoll(now)
 	m.wake(now)
 }
@@ -154,10 +155,8 @@ func (m *Membership) onReport(now time.Duration, _ wire.Header, r wire.Report) {
 		if f.reports[r.Member] = r; f.own.Aborted && !r.Aborted && r.Ballot.Leader() == m.view.Self {
 			m.onLateReport(now, r.Member)
 		}
-		if r.Ballot == m.round.ballot && f.reported.Len() == 1 && !m.version1() {
-			m.onFirstReport(now)
-		}
-		if f.reported.Add(r.Member); m.missing().Minus(m.detector.convicted).Empty() || m.detector.suspects.Has(r.Member) {
+		first := r.Ballot == m.round.ballot && f.reported.Len() == 1
+		if f.reported.Add(r.Member); first || m.missing().Minus(m.detector.convicted).Empty() || m.detector.suspects.Has(r.Member) {
 			m.wake(now)
 		}
 	}

@@ -17,6 +17,7 @@ type round struct {
 	answer uint64 // the nonce of the AJ1 that was accepted, or 0
 	caller uint64 // the view that accepted it
 
+	timed     bool // by its first report
 	concluded bool
 	join      wire.Join
 	install   wire.Install
@@ -24,22 +25,20 @@ type round struct {
 
 // lead starts a round when the view needs one, and carries ours on.
 func (m *Membership) lead(now time.Duration) {
-	r := &m.round
-	m.awaitsCut = false
-	switch {
-	case r.ballot == 0:
-		if m.ourTurn(now) {
-			m.propose(now, 0, 0)
-		}
-	case !m.flush.keep.And(m.detector.convicted).Empty():
-		if r.answer != 0 || len(m.call.candidates) > 0 {
-			m.cfg.Marks.Hit(mark.FailureDuringJoin)
-		}
-		m.proposeAgain(now)
-	case m.version1():
+	if m.version1() {
 		m.leadVersion1(now)
+		return
 	}
-	if r.ballot != 0 {
+	m.catchUp(now)
+	switch r := &m.round; {
+	case r.ballot == 0:
+		if m.ourTurn(now, m.doubted()) && m.promising(now) {
+			m.takeTurn(now)
+		}
+	case m.keepsConvicted():
+		m.replaceRound(now)
+	}
+	if m.round.ballot != 0 {
 		m.advance(now)
 	}
 }
@@ -49,49 +48,50 @@ func (m *Membership) underWay() bool {
 	return m.promises.frozen() || m.flush.highest > m.promises.aborted
 }
 
-// ourTurn reports whether the view must end, and this member should start the round.
-// That is the leader's task. The others follow in order, in case its rounds come to nothing.
-func (m *Membership) ourTurn(now time.Duration) bool {
+// ourTurn reports whether the view must end, none of the awaited stands in the way, and this member should
+// start the round. That is the leader's task. The others follow in order, in case its rounds come to nothing.
+func (m *Membership) ourTurn(now time.Duration, awaited wire.Set) bool {
 	f, d := &m.flush, &m.detector
-	if !m.underWay() && d.convicted.Empty() || !m.doubted().Empty() && !m.version1() || !m.offers.sources.Minus(d.suspects).Empty() {
+	if !m.underWay() && d.convicted.Empty() || !awaited.Empty() || !m.offers.sources.Minus(d.suspects).Empty() {
 		m.neededSince = timer.Never
 		return false
 	}
 	m.neededSince = min(m.neededSince, now)
-	ahead := m.trusted().And(wire.Everyone(m.view.Self)).Len()
+	ahead := m.ahead()
 	wait := time.Duration(min(ahead, 3))*m.cfg.FailAfter + time.Duration(ahead)*m.retryInterval()
 	if !m.due(now, m.neededSince+wait) {
 		return false
 	}
 	// Suspicion alone is no reason to hurry: two that suspect each other would duel for ever.
-	if m.underWay() && !d.convicted.Has(f.highest.Leader()) && !m.due(now, f.highestAt+m.cfg.FailAfter+wait) {
-		return false
-	}
-	if !m.version1() && !m.promising(now) {
-		return false
-	}
-	if m.underWay() || ahead > 0 {
+	return !m.underWay() || d.convicted.Has(f.highest.Leader()) || m.due(now, f.highestAt+m.cfg.FailAfter+wait)
+}
+
+// ahead is how many members have their turn before us.
+func (m *Membership) ahead() int { return m.trusted().And(wire.Everyone(m.view.Self)).Len() }
+
+func (m *Membership) takeTurn(now time.Duration) {
+	if m.underWay() || m.ahead() > 0 {
 		m.cfg.Marks.Hit(mark.LeaderTakeover)
 	}
-	return true
+	m.propose(now, 0, 0)
+}
+
+// catchUp fetches the cut of our aborted round once its reports are in, so that the next does not stall on that.
+func (m *Membership) catchUp(now time.Duration) {
+	f := &m.flush
+	m.awaitsCut = false
+	if !f.own.Aborted || f.own.Ballot.Leader() != m.view.Self || f.caughtUp || !m.promising(now) {
+		return
+	}
+	if f.caughtUp = m.fetch(now, m.cut(f.reported.Minus(m.detector.convicted))); f.caughtUp && !m.promises.frozen() {
+		m.cfg.Transport.Thaw() // which ends the fetch
+	}
 }
 
 // promising reports whether a round is likely to conclude. After an abort, all that
 // the last one lacked must have come, and the traffic that it held up has a turn.
 func (m *Membership) promising(now time.Duration) bool {
-	f, convicted := &m.flush, m.detector.convicted
-	switch {
-	case !m.due(now, m.promises.restUntil), !m.absent().Empty():
-		return false
-	case f.own.Aborted && f.own.Ballot.Leader() == m.view.Self:
-		if !m.holds(now, m.cut(f.reported.Minus(convicted))) {
-			return false
-		}
-		if !m.promises.frozen() {
-			m.cfg.Transport.Thaw() // which ends the fetch
-		}
-	}
-	return true
+	return m.due(now, m.promises.restUntil) && m.absent().Empty() && !m.awaitsCut
 }
 
 func (m *Membership) propose(now time.Duration, answer, caller uint64) {
@@ -99,23 +99,33 @@ func (m *Membership) propose(now time.Duration, answer, caller uint64) {
 	m.noteBallot(now, b)
 	m.promise(now, b, m.everyone.Minus(m.detector.convicted))
 	m.round = round{ballot: b, answer: answer, caller: caller}
-	if m.version1() { // nothing bounds the round, so its repeats back off
-		m.round.retry.Start(now, m.retryInterval(), m.cfg.FailAfter/12)
-	} else {
-		m.round.retry.Start(now, m.pace(), m.pace())
-	}
 }
 
-// proposeAgain replaces our round by one for the members that are now to be kept.
+// keepsConvicted reports whether our round waits for a member that may now be dropped.
+func (m *Membership) keepsConvicted() bool {
+	found := !m.flush.keep.And(m.detector.convicted).Empty()
+	if found && (m.round.answer != 0 || len(m.call.candidates) > 0) {
+		m.cfg.Marks.Hit(mark.FailureDuringJoin)
+	}
+	return found
+}
+
+// replaceRound is proposeAgain, after our round has been taken back if it still can be.
+func (m *Membership) replaceRound(now time.Duration) {
+	if r, call := m.round, m.call; !r.concluded {
+		m.renounce(now, m.promises.find(r.ballot))
+		m.round, m.call = r, call
+	}
+	m.proposeAgain(now)
+}
+
+// proposeAgain follows our round with one for the members that are now to be kept.
 func (m *Membership) proposeAgain(now time.Duration) {
-	r, call := m.round, m.call
+	r := m.round
 	if r.concluded { // the caller may have used our part already
 		r.answer, r.caller = 0, 0
-	} else if !m.version1() {
-		m.renounce(now, m.promises.find(r.ballot))
 	}
 	m.propose(now, r.answer, r.caller)
-	m.call = call
 }
 
 // giveUpRound stops waiting for the caller of a merge.
@@ -129,15 +139,29 @@ func (m *Membership) giveUpRound(now time.Duration) {
 
 func (m *Membership) advance(now time.Duration) {
 	r, f := &m.round, &m.flush
+	if !r.retry.Running() {
+		r.retry.Start(now, m.pace(), m.pace())
+	}
+	if !r.timed && f.reported.Len() > 1 {
+		m.onFirstReport(now)
+	}
 	// With the cut in our hands, no other member's silence can keep the rest from it.
 	if !r.concluded && m.missing().Empty() {
-		if cut := m.cut(f.keep); m.version1() || m.holds(now, cut) {
-			m.conclude(now, cut)
+		if cut := m.cut(f.keep); m.fetch(now, cut) {
+			m.conclude(now, cut, m.concludedPatience())
 		}
 	}
-	if !m.fire(now, &r.retry) {
-		return
+	if m.fire(now, &r.retry) {
+		m.sendRound()
+		if r.concluded || f.tries > 0 { // a first try that is late most likely waits for an absent member
+			m.floodIfLate(&r.retry)
+		}
 	}
+}
+
+// sendRound says how far our round has come.
+func (m *Membership) sendRound() {
+	r, f := &m.round, &m.flush
 	switch {
 	case !r.concluded:
 		m.proposal(r.ballot, f.keep).Put(m.cfg.Out)
@@ -145,9 +169,6 @@ func (m *Membership) advance(now time.Duration) {
 		r.join.Put(m.cfg.Out)
 	case f.keep.Len() > 1 || len(r.install.Parts) > 1:
 		r.install.Put(m.cfg.Out)
-	}
-	if r.concluded || f.tries > 0 || m.version1() { // a first try that is late most likely waits for an absent member
-		m.floodIfLate(&r.retry)
 	}
 }
 
@@ -162,13 +183,14 @@ func (m *Membership) cut(members wire.Set) []uint64 {
 	return cut
 }
 
-func (m *Membership) holds(now time.Duration, cut []uint64) bool {
+// fetch asks for a cut, and reports whether we hold it.
+func (m *Membership) fetch(now time.Duration, cut []uint64) bool {
 	m.awaitsCut = !m.cfg.Transport.Fetch(now, cut)
 	return !m.awaitsCut
 }
 
 // conclude decides how the view ends. From here on the leader cannot take the round back by itself.
-func (m *Membership) conclude(now time.Duration, cut []uint64) {
+func (m *Membership) conclude(now time.Duration, cut []uint64, patience time.Duration) {
 	r, f := &m.round, &m.flush
 	part, version := wire.Part{View: m.view.ID, Epoch: m.view.Epoch, Ballot: r.ballot, Keep: f.keep, Cut: cut}, m.cfg.Version
 	for i := range f.keep.All() {
@@ -178,17 +200,9 @@ func (m *Membership) conclude(now time.Duration, cut []uint64) {
 		}
 	}
 	p := m.promises.find(r.ballot)
-	r.concluded, p.concluded = true, true
+	r.concluded, p.concluded, p.expires = true, true, now+patience
 	r.join = wire.Join{Answer: r.answer, Part: part, Version: version}
 	r.retry.Start(now, m.retryInterval(), m.cfg.FailAfter/12)
-	switch {
-	case m.version1():
-		p.expires = now + m.cfg.FailAfter
-	case r.answer != 0:
-		p.expires = now + m.joinPatience()
-	default:
-		p.expires = now + m.cfg.FailAfter/2 // the others will have installed it or renounced
-	}
 	m.wake(p.expires)
 	if r.answer == 0 {
 		r.install = wire.NewInstall(m.collect(now, r.join))

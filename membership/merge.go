@@ -50,11 +50,6 @@ func (m *Membership) mayMerge(now time.Duration) bool {
 // blocked reports whether a change would have to wait for a silent member of our own.
 func (m *Membership) blocked() bool { return !m.version1() && !m.absent().Empty() }
 
-// readyToStop reports whether our round of a merge could start now.
-func (m *Membership) readyToStop(now time.Duration) bool {
-	return m.absent().Empty() && (m.version1() || m.promising(now))
-}
-
 func (m *Membership) onStranger(now time.Duration, h wire.Header, incarnation uint64) {
 	m.discovery.hear(incarnation)
 	m.wantedUntil = now + m.cfg.FailAfter/2
@@ -166,7 +161,7 @@ func (m *Membership) merge(now time.Duration) {
 	case c.nonce == 0:
 	case c.invited:
 		m.invite(now)
-	case len(c.candidates) > 0 && !m.readyToStop(now):
+	case len(c.candidates) > 0 && !m.promising(now):
 		if m.due(now, c.firstAt+m.cfg.FailAfter/2) {
 			*c = call{}
 		}

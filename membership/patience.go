@@ -16,6 +16,7 @@ func (m *Membership) guessRoundTrip(leader int) time.Duration {
 
 // onFirstReport sets the times of our round, now that the length of the path is known.
 func (m *Membership) onFirstReport(now time.Duration) {
+	m.round.timed = true
 	m.timeRound(now)
 	m.round.retry.Start(now+m.pace(), m.pace(), m.pace())
 	p := m.promises.find(m.round.ballot)
@@ -68,6 +69,14 @@ func (m *Membership) rest(now time.Duration) time.Duration {
 		return 3 * m.pace()
 	}
 	return max(3*m.pace(), min(now-m.promises.frozenAt, m.cfg.FailAfter/4))
+}
+
+// concludedPatience is how long a leader waits for the view that it has concluded.
+func (m *Membership) concludedPatience() time.Duration {
+	if m.round.answer != 0 {
+		return m.joinPatience()
+	}
+	return m.cfg.FailAfter / 2 // the others will have installed it or renounced
 }
 
 // joinPatience is how long a view stays frozen for the caller of a merge,

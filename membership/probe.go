@@ -8,7 +8,7 @@ import (
 )
 
 const (
-	directProbes = 3 // for each that the others are asked to pass on
+	directProbes = 3 // come first; after them, the others are asked to pass on every third
 	observers    = 3 // of each member of a crowd
 )
 

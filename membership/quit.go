@@ -68,7 +68,7 @@ func (m *Membership) stepOut(now time.Duration, cause wire.Bye) {
 	m.call = call{}
 	m.detector.convicted = m.everyone.Minus(wire.Only(m.view.Self))
 	m.propose(now, 0, 0)
-	m.conclude(now, m.flush.own.Accepted)
+	m.conclude(now, m.flush.own.Accepted, 0)
 	m.install(now, m.round.install, m.round.join.Part)
 }
 

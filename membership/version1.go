@@ -8,23 +8,42 @@ import (
 )
 
 // A member of version 1 knows no abort, so in a view with one a promise binds until
-// the view ends. This file has the rules that only such a view needs: they make
-// it less likely that a round stalls, and keep the healthy together when it does.
+// the view ends. This file has the round of such a view, and the rules that only it needs:
+// they make it less likely that a round stalls, and keep the healthy together when it does.
+// Other files ask for the version only to leave out a part of the abort.
 
 const maxFutile = 5
 
 func (m *Membership) version1() bool { return m.view.Version == wire.Version1 }
 
-// leadVersion1 replaces a round that is stuck, since it cannot be taken back.
+// leadVersion1 takes the place of lead. It waits neither for silent members nor
+// for the cut, and replaces a round that is stuck, since it cannot be taken back.
 func (m *Membership) leadVersion1(now time.Duration) {
 	r, f := &m.round, &m.flush
 	returned := m.everyone.Minus(f.keep).Minus(m.detector.convicted) // others may object to dropping them
 	switch {
+	case r.ballot == 0:
+		if !m.ourTurn(now, wire.Set{}) {
+			return
+		}
+		m.takeTurn(now)
+	case m.keepsConvicted():
+		m.proposeAgain(now)
 	case r.concluded && m.due(now, m.promises.find(r.ballot).expires):
 		m.cfg.Marks.Hit(mark.RoundAbandoned)
 		m.proposeAgain(now)
 	case !r.concluded && !returned.Empty() && m.due(now, f.askedAt+m.cfg.FailAfter/4):
 		m.proposeAgain(now)
+	}
+	if !r.retry.Running() { // nothing bounds the round, so its repeats back off
+		r.retry.Start(now, m.retryInterval(), m.cfg.FailAfter/12)
+	}
+	if !r.concluded && m.missing().Empty() {
+		m.conclude(now, m.cut(f.keep), m.cfg.FailAfter)
+	}
+	if m.fire(now, &r.retry) {
+		m.sendRound()
+		m.floodIfLate(&r.retry)
 	}
 }
 
