@@ -69,10 +69,19 @@ func (p *plan) timeLine(at *Member, msg Message) {
 	if msg.Stream != lineStream || !slices.Contains(p.steady, at) || p.late != nil {
 		return
 	}
+	// A merge can put a faulty member first, and then lines wait behind the messages that it should give turns.
+	if p.total > 0 && p.faulty(at.View().Members[0]) {
+		return
+	}
 	bound := p.longestFailAfter()/2 + time.Duration(len(p.World.hosts))*20*ms
 	if took := p.Now() - time.Duration(binary.BigEndian.Uint64(msg.Data)); took > bound {
 		p.late = fmt.Errorf("Progress: %s got %s#%d after %v, at %v", at.Name, msg.From.Name, msg.N, took, p.Now())
 	}
+}
+
+// faulty reports whether faults strike a member's host.
+func (p *plan) faulty(m *Member) bool {
+	return p.culprit != nil && m.Host == p.culprit.Host || slices.ContainsFunc(p.wanderers, func(w *Member) bool { return m.Host == w.Host })
 }
 
 // hiccup cuts members off, one at a time, just as they send a frame of a round. It is over so
