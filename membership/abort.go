@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -28,10 +29,19 @@ func (m *Membership) reviewPromises(now time.Duration) {
 		if !m.due(now, p.expires) {
 			continue
 		}
-		if unheard := m.unheardFollowers(now, p); !unheard.Empty() {
-			wire.Probe{Members: unheard}.Put(m.cfg.Out)
-			m.hastenReport(now) // which draws the abort or the INSTALL, if we have only missed it
-			m.awaitRenounced(now, p)
+		if p.doubtedAt == 0 {
+			p.doubtedAt = now
+			p.probe.Start(now, 2*m.pace(), m.cfg.FailAfter/8)
+		}
+		if unheard := m.unheardFollowers(p); !unheard.Empty() {
+			m.detector.awaited = m.detector.awaited.Or(unheard)
+			if m.fire(now, &p.probe) {
+				wire.Probe{Members: unheard}.Put(m.cfg.Out)
+				m.hastenReport(now) // which draws the abort or the INSTALL, if we have only missed it
+			}
+			continue
+		}
+		if !m.mayPut(now, p.expires) {
 			continue
 		}
 		if p.ballot.Leader() == m.view.Self && !p.concluded {
@@ -39,7 +49,7 @@ func (m *Membership) reviewPromises(now time.Duration) {
 		}
 		m.renounce(now, p)
 	}
-	if ps.notice.Ballot != 0 && m.due(now, ps.noticeAt) {
+	if ps.notice.Ballot != 0 && m.mayPut(now, ps.noticeAt) {
 		ps.notice.Put(m.cfg.Out)
 		ps.notice, ps.quietUntil = wire.Propose{}, now+m.pace()
 	}
@@ -47,13 +57,10 @@ func (m *Membership) reviewPromises(now time.Duration) {
 
 // unheardFollowers returns those whom we must hear before we renounce. An abort needs them all,
 // and with one of them silent, the only way out is that we are the first to install.
-func (m *Membership) unheardFollowers(now time.Duration, p *promise) (unheard wire.Set) {
+func (m *Membership) unheardFollowers(p *promise) (unheard wire.Set) {
 	leader := wire.Only(p.ballot.Leader())
 	if leader.Has(m.view.Self) || !p.renounced.Minus(leader).Empty() {
 		return unheard
-	}
-	if p.doubtedAt == 0 {
-		p.doubtedAt = now
 	}
 	for i := range p.keep.Minus(leader).Minus(wire.Only(m.view.Self)).Minus(m.detector.quit).All() {
 		if m.detector.peers[i].heard < p.doubtedAt-m.pace() {
@@ -83,8 +90,10 @@ func (m *Membership) renounce(now time.Duration, p *promise) {
 	}
 }
 
+// awaitRenounced sets the time to say it again. That backs off from the first doubt, for the others have stood still long enough by then.
 func (m *Membership) awaitRenounced(now time.Duration, p *promise) {
-	interval := max(m.retryInterval(), min((now-p.madeAt)/4, m.cfg.FailAfter/8))
+	p.doubtedAt = cmp.Or(p.doubtedAt, now)
+	interval := max(2*m.pace(), min((now-p.doubtedAt)/2, m.cfg.FailAfter/8))
 	p.expires = now + interval + m.jitter(time.Millisecond)
 	m.wake(p.expires)
 }
@@ -123,7 +132,7 @@ func (m *Membership) onRenounced(now time.Duration, news wire.Propose) {
 // noticeAbort tells the others of an abort, unless another member does so first.
 func (m *Membership) noticeAbort(now time.Duration, b wire.Ballot, keep wire.Set) {
 	if ps := &m.promises; ps.notice.Ballot != b {
-		ps.notice, ps.noticeAt = m.proposal(b, keep), max(now, ps.quietUntil)+m.jitter(time.Millisecond)
+		ps.notice, ps.noticeAt = m.proposal(b, keep), max(now, ps.quietUntil)+m.stagger(time.Millisecond)
 		m.wake(ps.noticeAt)
 	}
 }
@@ -157,14 +166,16 @@ func (m *Membership) abort(now time.Duration, b wire.Ballot) {
 
 // onForeignPropose learns that a view with which we were merging has given its ballot up.
 func (m *Membership) onForeignPropose(now time.Duration, h wire.Header, p wire.Propose) {
-	if p.Renounced.Empty() {
-		return
-	}
 	if p.Aborted() {
 		m.onPartAborted(now, h.View, p.Ballot)
 		if m.round.caller == h.View {
 			m.giveUpRound(now)
 		}
+	} else { // an abort answers our INSTALL, so it must not draw another
+		m.onStraggler(now, h)
+	}
+	if p.Renounced.Empty() {
+		return
 	}
 	m.call.candidates = slices.DeleteFunc(m.call.candidates, func(k candidate) bool {
 		return k.view == h.View && k.join != nil && k.join.Part.Ballot == p.Ballot

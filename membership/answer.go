@@ -85,7 +85,7 @@ func (m *Membership) onAJ0(now time.Duration, h wire.Header, f wire.AJ0) {
 func (m *Membership) sendAnswers(now time.Duration) {
 	for i := range m.answers {
 		a := &m.answers[i]
-		if !m.due(now, a.sendAt) || !m.promising(now) {
+		if !m.due(now, a.sendAt) || !m.promising(now) || !m.mayPut(now, a.sendAt) {
 			continue
 		}
 		a.sendAt, a.sentAt = timer.Never, now

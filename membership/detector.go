@@ -15,7 +15,7 @@ type detector struct {
 	heard   time.Duration // anybody, last
 	shown   wire.Set      // heard at all
 	silent  wire.Set      // for two keep-alives
-	awaited wire.Set      // in a presence check
+	awaited wire.Set      // we act as soon as we hear them
 	gone    wire.Set      // seen in a view from which there is no way to ours
 	quit    wire.Set      // said BYE
 	left    wire.Set      // of those, for good
@@ -71,12 +71,13 @@ func (m *Membership) absent() wire.Set {
 
 // detect brings the suspects and the verdicts up to date.
 func (m *Membership) detect(now time.Duration) {
-	lost, elsewhere := m.cfg.Transport.Stuck(now - 2*m.cfg.FailAfter)
+	lost, elsewhere := m.cfg.Transport.Stuck(now - m.repairPatience())
 	// Those who have the cut and do not give it are no use either, but they may only just have got it.
 	if !lost.Empty() && m.due(now, m.offers.sourceAt+m.cfg.FailAfter) {
 		lost = lost.Or(m.offers.sources)
 	}
 	d := &m.detector
+	d.awaited = wire.Set{}
 	d.suspects = m.probe(now).Or(d.gone).Or(d.quit).Or(lost).Or(m.overdue(now)).Minus(wire.Only(m.view.Self))
 	if !elsewhere.Minus(d.suspects).Empty() { // the others get what we cannot, so the fault is ours
 		m.cfg.Marks.Hit(mark.StepOutBehind)

@@ -55,6 +55,7 @@ type Membership struct {
 
 	discovery   discovery
 	contention  contention
+	allowance   allowance
 	flapping    flapping
 	farewell    farewell
 	unfit       bool
@@ -162,7 +163,6 @@ func (m *Membership) receiveForeign(now time.Duration, h wire.Header, f wire.Fra
 		m.onStraggler(now, h)
 		return handle(m, now, h, f, wire.ParseJoin, (*Membership).onJoin)
 	case wire.KindPropose:
-		m.onStraggler(now, h)
 		return handle(m, now, h, f, wire.ParsePropose, (*Membership).onForeignPropose)
 	case wire.KindReport:
 		m.onStraggler(now, h)
@@ -225,11 +225,14 @@ func (m *Membership) due(now, at time.Duration) bool {
 	return now >= at
 }
 
-// fire is Retry.Fire, and arranges to wake for the next try.
+// fire is Retry.Fire within our allowance, and arranges to wake for the next try.
 func (m *Membership) fire(now time.Duration, r *timer.Retry) bool {
-	fired := r.Fire(now)
+	if !m.mayPut(now, r.Deadline()) {
+		return false
+	}
+	r.Fire(now)
 	m.wake(r.Deadline())
-	return fired
+	return true
 }
 
 // crowded reports whether the view is so large that members may rely on each other's frames.

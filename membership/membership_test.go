@@ -262,3 +262,20 @@ func TestReportDrawsAnAbortThatItsSenderHasMissed(t *testing.T) {
 	s.exchange("ab")
 	s.want("runs", "runs", "frozen")
 }
+
+// An INSTALL for an aborted ballot draws the abort. If that drew the INSTALL, the two would chase each other.
+func TestAbortDrawsNoInstall(t *testing.T) {
+	n := newNode(0, members("ab"), wire.Latest)
+	ballot, from := wire.Ballot(0).Next(0), wire.Header{View: 1}
+	repeats := func(renounced wire.Set) int {
+		n.m.onForeignPropose(n.now, from, wire.Propose{Ballot: ballot, Keep: members("abc"), Renounced: renounced})
+		n.wait(failAfter/10, wire.Set{})
+		return n.m.installed.repeats
+	}
+	if got := repeats(members("abc")); got != 0 {
+		t.Errorf("an abort draws %d", got)
+	}
+	if got := repeats(members("b")); got != 1 {
+		t.Errorf("a member that still waits draws %d", got)
+	}
+}

@@ -11,7 +11,7 @@ func (m *Membership) guessRoundTrip(leader int) time.Duration {
 	if leader == m.view.Self {
 		limit /= 4
 	}
-	return min(m.cfg.Transport.RoundTrip(leader), limit)
+	return max(min(m.cfg.Transport.RoundTrip(leader), limit), m.allowance.spacing)
 }
 
 // onFirstReport sets the times of our round, now that the length of the path is known.
@@ -71,6 +71,12 @@ func (m *Membership) rest(now time.Duration) time.Duration {
 	return max(3*m.pace(), min(now-m.promises.frozenAt, m.cfg.FailAfter/4))
 }
 
+// repairPatience is how long a packet may stay missing before somebody is to blame. Where
+// every packet is relayed many times, a repair can wait long for its turn at a busy sender.
+func (m *Membership) repairPatience() time.Duration {
+	return 2*m.cfg.FailAfter + 128*m.allowance.spacing
+}
+
 // concludedPatience is how long a leader waits for the view that it has concluded.
 func (m *Membership) concludedPatience() time.Duration {
 	if m.round.answer != 0 {
@@ -80,10 +86,11 @@ func (m *Membership) concludedPatience() time.Duration {
 }
 
 // joinPatience is how long a view stays frozen for the caller of a merge,
-// which waits for other views and then has a round of its own to run.
+// which waits for other views and then has a round of its own to run. It does not grow
+// with each try, or a faulty leader could stop its view for longer than Progress allows.
 func (m *Membership) joinPatience() time.Duration {
 	if m.flush.keep.Len() == 1 { // it holds up nobody else
 		return m.cfg.FailAfter
 	}
-	return min(m.cfg.FailAfter/4+m.leaderPatience()+2*m.flush.roundTrip, m.cfg.FailAfter)
+	return m.cfg.FailAfter/3 + 2*m.flush.roundTrip
 }

@@ -51,7 +51,7 @@ func (m *Membership) probe(now time.Duration) (dead wire.Set) {
 	if was.Minus(d.suspects).Empty() && !p.targets.Minus(was).Empty() && !m.cutOff(now) {
 		p.tries, p.at = 0, now+m.jitter(time.Millisecond)
 	}
-	if m.due(now, p.at) {
+	if m.mayPut(now, p.at) {
 		if p.indirect() {
 			m.cfg.Marks.Hit(mark.IndirectProbe)
 		}

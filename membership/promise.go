@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/mark"
+	"github.com/clique-mesh/clique/internal/timer"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
@@ -17,9 +18,9 @@ type promise struct {
 	renounced wire.Set // who is known to have given it up
 	concluded bool     // as far as we know
 
-	madeAt    time.Duration
 	doubtedAt time.Duration // when it first expired, or 0
 	expires   time.Duration // we give it up, or say again that we have
+	probe     timer.Retry   // for the other followers, before that
 }
 
 // promises keep the member frozen. While one is open, what it has accepted stays
@@ -77,11 +78,19 @@ func (m *Membership) promise(now time.Duration, b wire.Ballot, keep wire.Set) {
 		patience = max(m.leaderPatience(), m.cfg.FailAfter/4) // until the first report shows how long the path is
 	}
 	patience += m.jitter(200 * time.Microsecond)
-	ps.open = append(ps.open, promise{ballot: b, keep: keep, madeAt: now, expires: now + patience})
+	ps.open = append(ps.open, promise{ballot: b, keep: keep, expires: now + patience})
 	f.reports[self] = f.own
 	if keep.Len() > 1 {
-		f.report.Start(now+m.jitter(20*time.Microsecond), 4*m.retryInterval(), m.cfg.FailAfter/6)
+		f.report.Start(now+m.reportDelay(), 4*m.retryInterval(), m.cfg.FailAfter/6)
 	}
+}
+
+// reportDelay spreads a crowd's reports. A few need none, and the shortest timer takes about a millisecond.
+func (m *Membership) reportDelay() time.Duration {
+	if !m.crowded() {
+		return 0
+	}
+	return m.jitter(20 * time.Microsecond)
 }
 
 // extendPromise waits longer for a ballot whose leader shows that it is at work.

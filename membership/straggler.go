@@ -47,7 +47,7 @@ func (in *installed) overheard(now, interval, longest time.Duration) {
 func (m *Membership) onStraggler(now time.Duration, h wire.Header) {
 	in := &m.installed
 	if part, _ := in.partOf(h.View); part != nil && now < in.until && in.repeatAt == timer.Never {
-		in.repeatAt = max(now, in.quietUntil) + m.jitter(2*time.Millisecond)
+		in.repeatAt = max(now, in.quietUntil) + m.stagger(2*time.Millisecond)
 		m.wake(in.repeatAt)
 	}
 }
@@ -63,7 +63,7 @@ func (m *Membership) onPartAborted(now time.Duration, view uint64, b wire.Ballot
 }
 
 func (m *Membership) repeatInstall(now time.Duration) {
-	if in := &m.installed; m.due(now, in.repeatAt) {
+	if in := &m.installed; m.mayPut(now, in.repeatAt) {
 		m.cfg.Marks.Hit(mark.InstallRepeated)
 		in.Put(m.cfg.Out)
 		if in.repeats > 2 {

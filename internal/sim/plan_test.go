@@ -37,10 +37,6 @@ type plan struct {
 // calmBudget is how long a group may take to converge once faults stop, in units of FailAfter.
 const calmBudget = 10
 
-// overloadFactor allows for a known limit: where over twenty members relay on one slow
-// channel, the handshakes of many small views that all try to merge nearly fill it.
-const overloadFactor = 5
-
 // maxReplies ends a chain reaction: after many arrivals, a message draws more than one reply.
 const maxReplies = 20_000
 
@@ -248,8 +244,8 @@ func (p *plan) talk() {
 // queued may take longer through a tiny window, but only while it keeps moving.
 func (p *plan) converge() error {
 	budget := calmBudget * p.longestFailAfter()
-	if p.hops > 2 && p.Net.Rate > 0 && len(p.hosts) > 20 {
-		budget *= overloadFactor
+	if 2*time.Duration(p.hops)*(p.Net.Delay+p.Net.Jitter) > p.FailAfter/8 && p.Net.Rate > 0 && len(p.hosts) > 20 {
+		budget *= 2 // with the wait for the channel, round trips are longer than Liveness allows
 	}
 	for delivered := -1; ; {
 		err := p.Settle(budget)

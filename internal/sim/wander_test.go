@@ -196,3 +196,25 @@ func TestFailingRoundsLeaveTimeToTalk(t *testing.T) {
 		w.Net.Drop = nil
 	})
 }
+
+// The same goes for a view that is being merged. However often that fails, it does not wait longer for the caller.
+func TestFailingMergesLeaveTimeToTalk(t *testing.T) {
+	tier.Long(t)
+	scenario(t, 20, Config{}, func(t *testing.T, w *World) {
+		members := form(t, w, 7)
+		few := members[4:]
+		w.Split(few...)
+		w.Run(10 * time.Second)
+		leader := few[0]
+		w.Net.Loss, w.Net.Delay = 0.1, 20*ms
+		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == leader && len(d.Data) > 600 }
+		leader.Send(1000, Options{})
+		stop := latencies(w, 50*ms, few[1:]...)
+		w.Heal()
+		w.Run(8 * time.Second)
+		if all, _ := stop(); percentile(all, 100) > w.FailAfter/2 {
+			t.Errorf("a line waits %v", percentile(all, 100))
+		}
+		w.Net.Drop = nil
+	})
+}

@@ -153,7 +153,9 @@ func (s *Stack) tickLayers(now time.Duration) time.Duration {
 	if s.members.Leaving() {
 		return s.members.Tick(now)
 	}
-	s.SetTransmissions(s.link.Transmissions())
+	transmissions := s.link.Transmissions()
+	s.SetTransmissions(transmissions)
+	s.members.SetTransmissions(transmissions)
 	deadline := s.ids.Tick(now)
 	if id := s.ids.ID(); id != s.wireID {
 		s.adoptID(now, id)
