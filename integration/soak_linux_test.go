@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -23,6 +24,10 @@ func soakCommand(t *testing.T, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(t.Context(), program(t, "clique-soak"), args...)
 	cmd.Dir = t.TempDir()
 	cmd.Env = append(cmd.Environ(), "TMPDIR="+cmd.Dir)
+	// Pdeathsig follows the thread that starts the command. A free thread might be
+	// taken for a namespace by another test's rig, and end with it.
+	runtime.LockOSThread()
+	t.Cleanup(runtime.UnlockOSThread)
 	cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	return cmd
 }
@@ -96,7 +101,7 @@ func TestSoakLeavesNothingBehind(t *testing.T) {
 			must(t, cmd.Start())
 			for lines := bufio.NewScanner(stderr); !strings.Contains(lines.Text(), "  pause "); {
 				if !lines.Scan() {
-					t.Fatal("the soak ended before its first fault:", lines.Text())
+					t.Fatal("the soak ended before its first fault:", cmd.Wait())
 				}
 			}
 			started := children(cmd.Process.Pid)
