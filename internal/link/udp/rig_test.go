@@ -180,13 +180,19 @@ func (e *end) hasHeard(text string) bool {
 }
 
 // reach repeats a text until it arrives, and returns the path that it came by.
-func (e *end) reach(to *end, path link.Path, text string) (came link.Path) {
+func (e *end) reach(to *end, path link.Path, text string) link.Path {
 	e.t.Helper()
 	e.say(path, text)
-	to.await(text, func() { e.say(path, text) }, func() bool {
-		i := to.find(text)
+	return to.hear(text, func() { e.say(path, text) })
+}
+
+// hear is await for a text, and returns the path that it came by.
+func (e *end) hear(text string, retry func()) (came link.Path) {
+	e.t.Helper()
+	e.await(text, retry, func() bool {
+		i := e.find(text)
 		if i >= 0 {
-			came = to.heard[i].Path
+			came = e.heard[i].Path
 		}
 		return i >= 0
 	})

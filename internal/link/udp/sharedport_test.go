@@ -20,15 +20,7 @@ func TestSharedPortReachesEveryMemberOfTheHost(t *testing.T) {
 		for _, host := range []string{"127.0.0.1", "::1"} {
 			caller.say(link.Path{Addr: netip.AddrPortFrom(netip.MustParseAddr(host), DefaultPort)}, host)
 			for i, m := range members {
-				var came link.Path
-				m.await(host, nil, func() bool {
-					n := m.find(host)
-					if n >= 0 {
-						came = m.heard[n].Path
-					}
-					return n >= 0
-				})
-				m.reach(caller, came, fmt.Sprint(host, " answered by ", i))
+				m.reach(caller, m.hear(host, nil), fmt.Sprint(host, " answered by ", i))
 			}
 		}
 		for _, m := range members {
@@ -55,8 +47,9 @@ func TestFirewallsThatOpenOnlyTheSharedPort(t *testing.T) {
 			}`+"\nEND", DefaultPort))
 		t.Cleanup(func() { sh(t, "nft delete table ip wall") })
 
-		came := caller.reach(called, link.Path{Addr: caller.Status().Peers[0]}, "hello")
-		answer := called.reach(caller, came, "answer")
+		// It calls once, since a caller that goes on calling is answered from the shared port.
+		caller.say(link.Path{Addr: caller.Status().Peers[0]}, "hello")
+		answer := called.reach(caller, called.hear("hello", nil), "answer")
 		if answer.Addr.Port() == DefaultPort {
 			t.Error("the answer came from the shared port")
 		}

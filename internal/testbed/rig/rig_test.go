@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"os/exec"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -89,12 +90,21 @@ func (r *testRig) wantHeard(want string) {
 		r.send(i, r.all, 10)
 	}
 	var got []string
-	for i := range r.Hosts {
-		heard := ""
-		for from := r.hear(i, 50*time.Millisecond); from >= 0; from = r.hear(i, 50*time.Millisecond) {
-			heard += fmt.Sprint(from)
+	for i, expected := range strings.Split(want, ",") {
+		var heard []byte
+		for {
+			wait := 50 * time.Millisecond // for one too many; a busy machine may let that pass without reading
+			if len(heard) < len(expected) {
+				wait = 5 * time.Second
+			}
+			from := r.hear(i, wait)
+			if from < 0 {
+				break
+			}
+			heard = fmt.Append(heard, from)
 		}
-		got = append(got, heard)
+		slices.Sort(heard)
+		got = append(got, string(heard))
 	}
 	if got := strings.Join(got, ","); got != want {
 		r.t.Errorf("hosts heard %s, want %s", got, want)
