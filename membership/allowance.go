@@ -22,7 +22,11 @@ type allowance struct {
 // SetTransmissions sets how often each packet is sent on its way to everybody. That
 // is its cost, and it also stands for the number of those who send, in whatever view.
 func (m *Membership) SetTransmissions(n int) {
-	m.allowance.spacing = min(time.Duration(n*(n-1))*spacingUnit, m.cfg.FailAfter/16)
+	a := &m.allowance
+	// Where round trips are short the channel has room, and Progress leaves no time for more.
+	if a.spacing = time.Duration(n*(n-1)) * spacingUnit; a.spacing > m.cfg.FailAfter/16 {
+		a.spacing = min(a.spacing, max(m.cfg.FailAfter/16, 2*m.cfg.Transport.RoundTrip(m.view.Self)), m.cfg.FailAfter/4)
+	}
 }
 
 // stagger is jitter for a frame that one member sends for all. Through relays, the first takes longer to silence the rest.

@@ -20,6 +20,8 @@ const (
 	// A round trip that was measured on an idle channel says little of the first burst on a slow one.
 	leastSilence = 25 * time.Millisecond
 	leastFailure = 200 * time.Millisecond
+
+	largePacket = 1100 // a path that carries it carries a full one
 )
 
 // A request is the state of asking for one stream's missing packets.
@@ -31,6 +33,7 @@ type request struct {
 	helpers   int           // asked for in the last of those
 	seen      uint32        // the origin's serial at the first of those
 	since     time.Duration // the last progress, the start of the gap, or the first news of a helper
+	largeAt   time.Duration // a large packet of the stream arrived last
 	elsewhere uint64        // packets that somebody other than the origin has
 }
 
@@ -87,10 +90,11 @@ func (c *Cache) Thaw() { c.fetching = false }
 
 // Stuck returns the members of whose streams a packet has been the first missing one
 // since before the given time: those that nobody else is known to have it from, and the rest.
+// While large packets of a stream arrive the path works, and the missing one only waits for its turn.
 func (c *Cache) Stuck(since time.Duration) (lost, elsewhere wire.Set) {
 	for origin := range c.gapped.All() {
 		switch s := &c.streams[origin]; {
-		case s.request.since >= since || s.request.tries < hopelessTries:
+		case max(s.request.since, s.request.largeAt) >= since || s.request.tries < hopelessTries:
 		case s.request.elsewhere > s.whole:
 			elsewhere.Add(c.sender(origin))
 		default:

@@ -33,6 +33,9 @@ func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
 	if d.Seq < s.known {
 		c.repairAt = now
 	}
+	if len(body) >= largePacket {
+		s.request.largeAt = now
+	}
 	if p := s.at(d.Seq); p != nil || d.Seq < s.base {
 		c.cfg.Counts.Duplicates++
 		c.overhear(now, p)

@@ -70,6 +70,41 @@ func TestOverloadedMeshChangesItsViewOnce(t *testing.T) {
 	})
 }
 
+// With no data at all, the handshakes of many small views could fill the channel, and keep it full.
+func TestLongMeshFormsOnASlowChannel(t *testing.T) {
+	tier.Long(t)
+	scenario(t, 2, Config{LongNames: true}, func(t *testing.T, w *World) {
+		w.Net.Range, w.Net.Rate, w.Net.Loss, w.Net.Burst, w.Net.Delay = inGrid(11), 6_000_000, 0.05, 3, 10*ms
+		for i := range 44 {
+			w.Start(hostName(i))
+		}
+		must(t, w.Settle(calmBudget*w.FailAfter))
+		t.Logf("one view after %v and %d frames", w.Now(), w.Net.Frames)
+	})
+}
+
+// A sender's share of the channel is about a packet a second, so a repair can wait for many others.
+func TestSlowRepairsOnAMeshExcludeNobody(t *testing.T) {
+	tier.Long(t)
+	scenario(t, 2, Config{}, func(t *testing.T, w *World) {
+		w.Net.Range = inGrid(9)
+		members := form(t, w, 27)
+		w.Split(w.Members[:9]...)
+		w.Run(10 * time.Second)
+		must(t, w.Settle(20*time.Second, w.Members[:9]...))
+		must(t, w.Settle(20*time.Second, w.Members[9:]...))
+		w.Net.Rate, w.Net.Loss, w.Net.Burst = 6_000_000, 0.05, 3
+		for _, m := range members {
+			m.Send(30_000, Options{})
+		}
+		w.Run(5 * time.Second)
+		w.Heal()
+		w.Check.KeepTogether(Names(w.Members[9:])...)
+		must(t, w.Settle(3*time.Minute))
+		t.Logf("took until %v", w.Now())
+	})
+}
+
 func TestBeaconsAreNotTakenForAQueue(t *testing.T) {
 	scenario(t, 2, Config{}, func(t *testing.T, w *World) {
 		w.Net.Beacon = 300 * ms
