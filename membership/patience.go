@@ -92,5 +92,5 @@ func (m *Membership) joinPatience() time.Duration {
 	if m.flush.keep.Len() == 1 { // it holds up nobody else
 		return m.cfg.FailAfter
 	}
-	return m.cfg.FailAfter/3 + 2*m.flush.roundTrip
+	return m.cfg.FailAfter/4 + 2*m.flush.roundTrip + m.allowance.spacing
 }
