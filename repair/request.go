@@ -57,7 +57,7 @@ func (c *Cache) expect(now time.Duration, origin int, n uint64) {
 		return
 	}
 	s.known = n
-	at := now + timer.Upto(c.cfg.Rand, c.spread(origin))
+	at := now + timer.Upto(c.cfg.Rand, c.requestSpread(origin))
 	if !c.gapped.Has(origin) {
 		c.gapped.Add(origin)
 		s.request.progress(now)
@@ -67,16 +67,24 @@ func (c *Cache) expect(now time.Duration, origin int, n uint64) {
 	c.wake(s.request.at)
 }
 
+// requestSpread is spread for our own requests. Few lack a part of a cut, and they stand still until they have it.
+func (c *Cache) requestSpread(origin int) time.Duration {
+	if c.fetching {
+		return c.spread(origin) / 4
+	}
+	return c.spread(origin)
+}
+
 // Fetch asks anybody for what is missing of the cut, and reports whether all of it has arrived.
 func (c *Cache) Fetch(now time.Duration, cut []uint64) bool {
 	if !c.fetching { // requests that have backed off start afresh
+		c.fetching = true
 		for origin := range c.gapped.All() {
 			r := &c.streams[origin].request
-			r.tries, r.at = 0, now+timer.Upto(c.cfg.Rand, c.spread(origin))
+			r.tries, r.at = 0, now+timer.Upto(c.cfg.Rand, c.requestSpread(origin))
 			c.wake(r.at)
 		}
 	}
-	c.fetching = true
 	complete := true
 	for origin, n := range cut {
 		c.expect(now, origin, n)
@@ -183,10 +191,10 @@ func (c *Cache) awaitAnswer(now time.Duration, origin int) {
 	roundTrip := c.roundTrip(origin)
 	wait := roundTrip + time.Millisecond
 	if r.helpers > 0 {
-		wait += c.spread(origin) / 2 // other holders delay their answers
+		wait += c.requestSpread(origin) / 2 // other holders delay their answers
 	}
 	wait = max(wait, min(wait<<min(max(r.tries-patientTries, 0)/2, 10), longestRetry))
-	r.at = now + wait + timer.Upto(c.cfg.Rand, c.spread(origin))
+	r.at = now + wait + timer.Upto(c.cfg.Rand, c.requestSpread(origin))
 	c.wake(r.at)
 }
 

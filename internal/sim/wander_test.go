@@ -218,3 +218,27 @@ func TestFailingMergesLeaveTimeToTalk(t *testing.T) {
 		w.Net.Drop = nil
 	})
 }
+
+// Its own lines wait until it has the cut, so it cannot wait long for others to ask in its place.
+func TestStragglerInACrowdAsksAgainSoon(t *testing.T) {
+	tier.Long(t)
+	scenario(t, 5, Config{}, func(t *testing.T, w *World) {
+		w.Net.Delay, w.Net.Jitter = 20*ms, 30*ms
+		members := form(t, w, 24)
+		sender, straggler := members[1], members[2]
+		stop := chatter(w, 500*ms, members...) // which measures the round trips
+		w.Run(3 * time.Second)
+		stop()
+		must(t, w.Settle(5*time.Second))
+		asked, start, views := straggler.Frames(wire.KindRepairRequest), w.Now(), len(straggler.Views)
+		w.Net.Drop = func(d *Datagram, to *Member) bool {
+			return to == straggler && len(d.Data) > 1000 && to.Frames(wire.KindRepairRequest) < asked+4
+		}
+		sender.Send(1000, Options{})
+		w.After(50*ms, members[23].Leave)
+		w.Until(10*time.Second, func() bool { return len(straggler.Views) > views })
+		if took := w.Now() - start; took > w.FailAfter/2 {
+			t.Errorf("with three answers lost, it installs the view after %v", took)
+		}
+	})
+}
