@@ -16,7 +16,13 @@ import (
 	"github.com/clique-mesh/clique/cliquetest"
 )
 
-func open(t *testing.T, net *cliquetest.Network, name string, cfg Config) (*Register, error) {
+// A member is a Register and the Group below it.
+type member struct {
+	*Register
+	group *clique.Group
+}
+
+func open(t *testing.T, net *cliquetest.Network, name string, cfg Config) (member, error) {
 	t.Helper()
 	g, err := clique.Join(t.Context(), "channel", clique.Config{Name: name, Network: net.Host(name)})
 	wantError(t, err, nil, "")
@@ -25,10 +31,10 @@ func open(t *testing.T, net *cliquetest.Network, name string, cfg Config) (*Regi
 	if err == nil {
 		t.Cleanup(func() { r.Close() })
 	}
-	return r, err
+	return member{r, g}, err
 }
 
-func mustOpen(t *testing.T, net *cliquetest.Network, name string, cfg Config) *Register {
+func mustOpen(t *testing.T, net *cliquetest.Network, name string, cfg Config) member {
 	t.Helper()
 	r, err := open(t, net, name, cfg)
 	wantError(t, err, nil, "")
@@ -37,8 +43,10 @@ func mustOpen(t *testing.T, net *cliquetest.Network, name string, cfg Config) *R
 
 func TestValueSurvivesARestartOfAll(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		defer cancel()
 		dir, largest := t.TempDir(), bytes.Repeat([]byte{0xff}, MaxValue)
-		start := func() (voters []*Register, client *Register) {
+		start := func() (voters []member, client member) {
 			net := cliquetest.NewNetwork()
 			net.SetLoss(0.1)
 			for _, name := range sampleVoters {
@@ -47,23 +55,28 @@ func TestValueSurvivesARestartOfAll(t *testing.T) {
 			return voters, mustOpen(t, net, "client", Config{})
 		}
 		voters, client := start()
-		_, err := client.Set(t.Context(), append(largest, 0))
+		_, err := client.Set(ctx, append(largest, 0))
 		wantError(t, err, ErrTooLarge, "")
-		set, err := client.Set(t.Context(), largest)
+		set, err := client.Set(ctx, largest)
 		wantError(t, err, nil, "")
 		for _, r := range voters {
-			for v, err := range r.Watch(t.Context()) {
+			for v, err := range r.Watch(ctx) {
 				if err != nil || !bytes.Equal(v.Data, largest) {
 					t.Errorf("watched %d bytes, %v", len(v.Data), err)
 				}
 				break
 			}
+		}
+		for _, r := range voters { // only now, for the last may have had to get it from the first
 			wantError(t, r.Close(), nil, "")
-			_, err = r.Get(t.Context())
+			_, err = r.Get(ctx)
 			wantError(t, err, ErrClosed, "")
 		}
 		_, client = start()
-		if v, err := client.Get(t.Context()); err != nil || v.Epoch != set.Epoch || !bytes.Equal(v.Data, largest) {
+		for client.group.Stats().Members < 4 && ctx.Err() == nil { // or Get may make do with a minority
+			time.Sleep(10 * time.Millisecond)
+		}
+		if v, err := client.Get(ctx); err != nil || v.Epoch != set.Epoch || !bytes.Equal(v.Data, largest) {
 			t.Errorf("got %d bytes of epoch %d, %v", len(v.Data), v.Epoch, err)
 		}
 	})
