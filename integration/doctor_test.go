@@ -149,7 +149,8 @@ func TestDoctorMeasuresLoss(t *testing.T) {
 	tier.Long(t)
 	s := newScene(t, rig.Config{Hosts: 2})
 	s.alone(cluster.Options{}, 0)
-	s.firewall(1, "input", "meta l4proto udp meta pkttype multicast numgen inc mod 3 0 drop")
+	// Only what the loss is measured on takes turns, or it would get more or less than its third.
+	s.firewall(1, "input", fmt.Sprintf("ip saddr %v ip daddr %v meta l4proto udp numgen inc mod 3 0 drop", s.rig.Hosts[0].IPv4, udp.RoomGroup("integration", false)))
 	s.doctor(1)().expect(0, "Many datagrams are lost", "to it: multicast works, unicast works, 0% lost")
 }
 
