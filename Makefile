@@ -69,7 +69,7 @@ test-wifi:
 	$(GO) run ./integration/wifi $(WIFI)
 
 sim:
-	$(GO) test ./internal/sim -run TestSwarm -seeds 100000 -timeout 0
+	$(GO) test ./internal/sim -run TestSwarm -seeds 300000 -timeout 0
 	$(GO) test ./apps/jitterbug ./apps/leader ./apps/register ./state -run Swarm -seeds 1000 -timeout 0
 
 bench:

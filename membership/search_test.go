@@ -38,7 +38,7 @@ func TestEveryInterleaving(t *testing.T) {
 		quick, deep bounds
 	}{
 		{"one view of three", [3]wire.Set{abc, abc, abc}, false, bounds{2, 0, 1}, bounds{2, 1, 1}},
-		{"one of three leaves", [3]wire.Set{abc, abc, abc}, true, bounds{2, 0, 1}, bounds{3, 0, 1}},
+		{"one of three leaves", [3]wire.Set{abc, abc, abc}, true, bounds{2, 0, 1}, bounds{2, 1, 1}},
 		{"two and one merge", [3]wire.Set{ab, ab, c}, false, bounds{1, 1, 1}, bounds{2, 1, 1}},
 		{"three merge", [3]wire.Set{a, b, c}, false, bounds{0, 1, 1}, bounds{1, 1, 1}},
 	} {

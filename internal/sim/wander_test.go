@@ -180,20 +180,26 @@ func TestPauseSlowsNobodysRepairs(t *testing.T) {
 	})
 }
 
+// talkWithoutTheCut gives a view's leader a packet that nobody else can get, provokes a change, and times the others' lines.
+func talkWithoutTheCut(t *testing.T, w *World, view []*Member, d time.Duration, provoke func()) {
+	t.Helper()
+	w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == view[0] && len(d.Data) > 600 }
+	view[0].Send(1000, Options{})
+	stop := latencies(w, 50*ms, view[1:]...)
+	provoke()
+	w.Run(d)
+	if all, _ := stop(); percentile(all, 100) > w.FailAfter/2 {
+		t.Errorf("a line waits %v", percentile(all, 100))
+	}
+	w.Net.Drop = nil
+}
+
 // Every round stalls on a cut that only its leader holds, and a newcomer keeps asking for another.
 func TestFailingRoundsLeaveTimeToTalk(t *testing.T) {
 	scenario(t, 10, Config{}, func(t *testing.T, w *World) {
 		members := form(t, w, 4)
 		w.Net.Loss = 0.05
-		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == members[0] && len(d.Data) > 600 }
-		members[0].Send(1000, Options{})
-		stop := latencies(w, 50*ms, members[1:]...)
-		w.Start("newcomer")
-		w.Run(6 * time.Second)
-		if all, _ := stop(); percentile(all, 100) > w.FailAfter/2 {
-			t.Errorf("a line waits %v", percentile(all, 100))
-		}
-		w.Net.Drop = nil
+		talkWithoutTheCut(t, w, members, 6*time.Second, func() { w.Start("newcomer") })
 	})
 }
 
@@ -205,17 +211,8 @@ func TestFailingMergesLeaveTimeToTalk(t *testing.T) {
 		few := members[4:]
 		w.Split(few...)
 		w.Run(10 * time.Second)
-		leader := few[0]
 		w.Net.Loss, w.Net.Delay = 0.1, 20*ms
-		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == leader && len(d.Data) > 600 }
-		leader.Send(1000, Options{})
-		stop := latencies(w, 50*ms, few[1:]...)
-		w.Heal()
-		w.Run(8 * time.Second)
-		if all, _ := stop(); percentile(all, 100) > w.FailAfter/2 {
-			t.Errorf("a line waits %v", percentile(all, 100))
-		}
-		w.Net.Drop = nil
+		talkWithoutTheCut(t, w, few, 8*time.Second, w.Heal)
 	})
 }
 
