@@ -51,6 +51,9 @@ func (m *Membership) leadVersion1(now time.Duration) {
 // has come with us. One faulty member can make a whole view late, and then members
 // of version 1 from other views vote against the healthy in good faith. Nobody else
 // is dropped this early in a view without a BYE, unless we suspect it too.
+//
+// The others may have seen it go where we have not. So we give way to its silence
+// before the failure time is up, or our own report would be overdue by then.
 func (m *Membership) objects(now time.Duration, p wire.Propose) bool {
 	if !m.version1() {
 		return false
@@ -58,8 +61,10 @@ func (m *Membership) objects(now time.Duration, p wire.Propose) bool {
 	if now < m.installed.at+m.cfg.FailAfter {
 		m.earlyBallot = max(m.earlyBallot, p.Ballot)
 	}
-	companions := m.view.Together.Minus(m.detector.suspects).Minus(p.Keep)
-	return p.Ballot <= m.earlyBallot && m.view.Together != m.everyone && !companions.Empty()
+	if p.Ballot > m.earlyBallot || m.view.Together == m.everyone {
+		return false
+	}
+	return m.heardSince(now-m.cfg.FailAfter*3/4, m.view.Together.Minus(m.detector.suspects).Minus(p.Keep))
 }
 
 // forwardReports gives a leader that has waited long the reports that reached

@@ -292,3 +292,24 @@ func TestOnlyFollowerOutwaitsLossInAMerge(t *testing.T) {
 		}
 	})
 }
+
+// In a view of version 1, a member objects to dropping one that has come with it. If it alone
+// has missed that one's departure, it must give way before the others find its report overdue.
+func TestMemberThatMissesAStragglersExitStays(t *testing.T) {
+	scenario(t, 40, Config{}, func(t *testing.T, w *World) {
+		w.Host("a").Version = wire.Version1
+		members := form(t, w, 5)
+		straggler, unaware := members[3], members[4]
+		w.Check.KeepTogether(Names(append(members[:3:3], unaware))...)
+		w.Net.Drop = func(d *Datagram, to *Member) bool {
+			return to == straggler && len(d.Data) > 600 || d.From == straggler && to == unaware && len(straggler.Stack.View().Members) == 1
+		}
+		straggler.OnView = func(View) { w.After(0, straggler.Crash) }
+		members[1].Send(1000, Options{})
+		w.After(4*time.Second+w.Upto(2*time.Second), func() { w.Start("newcomer") })
+		w.Run(15 * time.Second)
+		if !straggler.Stopped() {
+			t.Error("the straggler has not stepped out")
+		}
+	})
+}
