@@ -8,6 +8,8 @@
 // A fragment delivers nothing by itself. So dependencies and reports name it, and
 // it is released, only with a later packet that does. Nothing depends on a bulk stream.
 //
+// Packets come in runs, which pass whole unless a cut or a turn ends within one.
+//
 // It is pure, and a part of package clique rather than an API of its own.
 package causal
 
@@ -23,7 +25,7 @@ type Config struct {
 	// Bulk says that each member has a second origin, Members above its first.
 	Bulk bool
 	// Release gets each packet once, in the order of delivery.
-	Release func(*wire.Data)
+	Release func(*wire.Run)
 }
 
 // A Queue is the hold-back queue of one view. For each origin, released <= named <= accepted.
@@ -40,6 +42,7 @@ type Queue struct {
 
 	order       sequence
 	deps, turns wire.Vector // scratch space
+	part        wire.Run
 }
 
 // A gate lets each origin's packets pass in sequence.
@@ -81,10 +84,10 @@ func (q *Queue) Whole(origin int) uint64 { return q.whole[origin] }
 // Waiting is how many of an origin's packets wait for nothing but a turn in the total order.
 func (q *Queue) Waiting(origin int) int { return int(q.named[origin] - q.released.next[origin]) }
 
-// Add takes an origin's next packet. What p points to must stay as it is until the packet is released.
-func (q *Queue) Add(p *wire.Data) {
-	q.held[p.Origin].push(p)
-	q.Arrived(p.Origin)
+// Add takes an origin's next packets. What r points to must stay as it is until they are released.
+func (q *Queue) Add(r *wire.Run) {
+	q.held[r.Origin].push(r)
+	q.Arrived(r.Origin)
 }
 
 // Arrived passes on whatever an origin's packets set free.
@@ -100,26 +103,38 @@ func (q *Queue) accept() (progress bool) {
 	g := &q.accepted
 	for origin := range g.waiting.All() {
 		for {
-			p := q.held[origin].at(int(g.next[origin] - q.released.next[origin]))
-			if p == nil || q.limit != nil && p.Seq >= q.limit[origin] {
+			r := q.held[origin].unaccepted()
+			if r == nil || q.limit != nil && g.next[origin] >= q.limit[origin] {
 				g.waiting.Remove(origin)
 				break
 			}
-			if !g.satisfies(p.Deps) {
+			if !g.satisfies(r.Deps) {
 				break
 			}
-			g.next[origin]++
-			if !p.Fragment {
-				q.whole[origin] = g.next[origin]
-			}
-			if !p.Fragment || len(p.Order) > 0 {
-				q.name(origin)
-				q.order.accepted(p, q.cfg.Self)
-			}
+			q.acceptRun(r)
 			progress = true
 		}
 	}
 	return progress && !g.waiting.Empty()
+}
+
+// acceptRun accepts what is left of a run, up to the limit.
+func (q *Queue) acceptRun(r *wire.Run) {
+	origin, end := r.Origin, r.End()
+	if q.limit != nil && q.limit[origin] < end {
+		end = q.limit[origin]
+	} else {
+		q.held[origin].accepted++
+	}
+	packets := end - q.accepted.next[origin]
+	q.accepted.next[origin] = end
+	if !r.Fragment {
+		q.whole[origin] = end
+	}
+	if !r.Fragment || len(r.Order) > 0 {
+		q.name(origin)
+		q.order.accepted(&r.Data, packets, q.cfg.Self)
+	}
 }
 
 // name makes all that is accepted of an origin count.
@@ -136,31 +151,43 @@ func (q *Queue) name(origin int) {
 
 func (q *Queue) release() (progress bool) {
 	for origin := range q.released.waiting.All() {
-		for p := q.ready(origin); p != nil && (!p.Total || q.order.take(origin)); p = q.ready(origin) {
-			q.pass(p)
+		for r := q.ready(origin); r != nil; r = q.ready(origin) {
+			packets := min(r.End(), q.named[origin]) - r.Seq
+			if r.Total {
+				packets = q.order.take(origin, packets)
+			}
+			if packets == 0 {
+				break
+			}
+			q.pass(r, packets)
 			progress = true
 		}
 	}
 	return progress && !q.released.waiting.Empty()
 }
 
-// ready returns the origin's next packet if nothing but its turn could hold it back.
-func (q *Queue) ready(origin int) *wire.Data {
+// ready returns the origin's next run if nothing but its turn could hold its first packet back.
+func (q *Queue) ready(origin int) *wire.Run {
 	g := &q.released
 	if g.next[origin] == q.named[origin] {
 		g.waiting.Remove(origin)
 		return nil
 	}
-	if p := q.held[origin].at(0); g.satisfies(p.Deps) {
-		return p
+	if r := q.held[origin].oldest(); g.satisfies(r.Deps) {
+		return r
 	}
 	return nil
 }
 
-func (q *Queue) pass(p *wire.Data) {
-	q.released.next[p.Origin]++
-	q.cfg.Release(p)
-	q.held[p.Origin].pop()
+// pass releases the first packets of an origin's oldest run.
+func (q *Queue) pass(r *wire.Run, packets uint64) {
+	if q.released.next[r.Origin] += packets; packets < uint64(len(r.Sizes)) {
+		q.part = r.Cut(int(packets))
+		q.cfg.Release(&q.part)
+		return
+	}
+	q.cfg.Release(r)
+	q.held[r.Origin].pop()
 }
 
 // Stamp gives the next packet of one of our origins its dependencies and, at the
@@ -223,8 +250,8 @@ func (q *Queue) Finish(cut []uint64) (chose bool) {
 
 func (q *Queue) passLowest() bool {
 	for origin := range q.released.waiting.All() {
-		if p := q.ready(origin); p != nil {
-			q.pass(p)
+		if r := q.ready(origin); r != nil {
+			q.pass(r, 1) // members differ in where their runs end
 			return true
 		}
 	}

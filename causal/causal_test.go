@@ -22,8 +22,15 @@ type member struct {
 
 func newMember(t *testing.T, name string) *member {
 	m := &member{t: t}
-	m.Queue = New(Config{Members: 3, Self: strings.Index(origins, name), Bulk: true, Release: func(p *wire.Data) {
-		m.released = append(m.released, fmt.Sprintf("%c%d", origins[p.Origin], p.Seq+1))
+	m.Queue = New(Config{Members: 3, Self: strings.Index(origins, name), Bulk: true, Release: func(r *wire.Run) {
+		name := fmt.Sprintf("%c%d", origins[r.Origin], r.Seq+1)
+		if len(r.Sizes) > 1 {
+			name += fmt.Sprint("-", r.End())
+		}
+		if len(r.Payload) != len(r.Sizes) || r.Payload[0] != byte(r.Seq) {
+			t.Errorf("%s came with the payload %v", name, r.Payload)
+		}
+		m.released = append(m.released, name)
 	}})
 	return m
 }
@@ -41,14 +48,18 @@ func format(v wire.Vector) string {
 	return strings.Join(words, " ")
 }
 
-// gets adds a packet, such as "b1 total after a2", and checks what that releases.
+// gets adds a packet, such as "b1 total after a2", or a run, such as "b1-4", and checks what that releases.
 func (m *member) gets(packet, releases string) {
 	m.t.Helper()
-	var p wire.Data
+	var p wire.Run
 	var vector *wire.Vector
 	words := strings.Fields(packet)
-	p.Origin, p.Seq = entry(words[0])
-	p.Seq--
+	first, last, _ := strings.Cut(words[0], "-")
+	p.Origin, p.Seq = entry(first)
+	end, _ := strconv.ParseUint(last, 10, 64)
+	for p.Seq--; p.End() < max(end, p.Seq+1); p.Sizes = append(p.Sizes, 1) {
+		p.Payload = append(p.Payload, byte(p.End()))
+	}
 	for _, word := range words[1:] {
 		switch word {
 		case "total":
@@ -219,4 +230,39 @@ func TestBulkDependsOnOrdinaryPacketsAndNothingOnBulk(t *testing.T) {
 	c.gets("c1", "c1")
 	c.stamps("c", "b1", "")
 	c.stamps("C", "b1 c1", "")
+}
+
+func TestARunPassesWholeOnceItsFirstPacketMay(t *testing.T) {
+	c := newMember(t, "c")
+	c.gets("b1-8 after a2", "")
+	c.gets("a1-4", "a1-4 b1-8")
+	c.stamps("c", "a4 b8", "")
+}
+
+func TestATurnMayEndWithinARun(t *testing.T) {
+	c := newMember(t, "c")
+	c.gets("b1-5 total", "")
+	c.gets("c1-2 total", "")
+	c.gets("a1 turns b2 c2 b1", "a1 b1-2 c1-2 b3")
+	c.gets("a2 turns b2", "a2 b4-5")
+}
+
+func TestACutMayEndWithinARun(t *testing.T) {
+	c := newMember(t, "c")
+	c.reports("")
+	c.gets("b1-8", "")
+	c.Finish(cut("b3"))
+	c.hasReleased("b1-3")
+}
+
+func TestTheOrderAfterACutIsTheSameWhereverRunsEnd(t *testing.T) {
+	for _, runs := range [][]string{{"c1-2 total"}, {"c1 total", "c2 total"}} {
+		c := newMember(t, "c")
+		c.gets("b1 total after c1", "")
+		for _, run := range runs {
+			c.gets(run, "")
+		}
+		c.Finish(cut("b1 c2"))
+		c.hasReleased("c1 b1 c2")
+	}
 }

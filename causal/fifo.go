@@ -3,35 +3,39 @@ package causal
 import "github.com/clique-mesh/clique/internal/wire"
 
 // maxSpare is how many places an empty fifo keeps.
-const maxSpare = 1024
+const maxSpare = 256
 
 // A fifo is one origin's packets that are held back. The cache that owns their bytes bounds it.
 type fifo struct {
-	packets []wire.Data
-	first   int
+	runs     []wire.Run
+	first    int // runs before this index are released
+	accepted int // and those before this one are accepted in full
 }
 
-func (f *fifo) push(p *wire.Data) {
-	if f.first > len(f.packets)/2 {
-		n := copy(f.packets, f.packets[f.first:])
-		f.packets, f.first = f.packets[:n], 0
+func (f *fifo) push(r *wire.Run) {
+	if f.first > len(f.runs)/2 {
+		n := copy(f.runs, f.runs[f.first:])
+		f.runs, f.first, f.accepted = f.runs[:n], 0, f.accepted-f.first
 	}
-	f.packets = append(f.packets, *p)
+	f.runs = append(f.runs, *r)
 }
 
-// at returns the packet that has i others before it, or nil.
-func (f *fifo) at(i int) *wire.Data {
-	if i += f.first; i < len(f.packets) {
-		return &f.packets[i]
+// oldest returns the first run, which must exist.
+func (f *fifo) oldest() *wire.Run { return &f.runs[f.first] }
+
+// unaccepted returns the first run that is not accepted in full, or nil.
+func (f *fifo) unaccepted() *wire.Run {
+	if f.accepted < len(f.runs) {
+		return &f.runs[f.accepted]
 	}
 	return nil
 }
 
 func (f *fifo) pop() {
-	if f.first++; f.first < len(f.packets) {
+	if f.first++; f.first < len(f.runs) {
 		return
 	}
-	if f.packets, f.first = f.packets[:0], 0; cap(f.packets) > maxSpare {
-		f.packets = nil
+	if f.runs, f.first, f.accepted = f.runs[:0], 0, 0; cap(f.runs) > maxSpare {
+		f.runs = nil
 	}
 }

@@ -32,31 +32,32 @@ func extend(turns []turn, origin int, packets uint64) []turn {
 	return append(turns, turn{origin, packets})
 }
 
-// accepted learns from a packet that has just been accepted. The sequencer too
-// follows only what it has announced, so that it is never ahead of a cut.
-func (s *sequence) accepted(p *wire.Data, self int) {
+// accepted learns from packets like p that have just been accepted. The sequencer
+// too follows only what it has announced, so that it is never ahead of a cut.
+func (s *sequence) accepted(p *wire.Data, packets uint64, self int) {
 	switch {
 	case p.Origin == sequencer:
-		for origin, packets := range p.Order.All() {
-			s.announced = extend(s.announced, origin, packets)
+		for origin, n := range p.Order.All() {
+			s.announced = extend(s.announced, origin, n)
 		}
 		if p.Total { // its own packet announces itself
-			s.announced = extend(s.announced, sequencer, 1)
+			s.announced = extend(s.announced, sequencer, packets)
 		}
 	case p.Total && self == sequencer:
-		s.unannounced = extend(s.unannounced, p.Origin, 1)
+		s.unannounced = extend(s.unannounced, p.Origin, packets)
 	}
 }
 
-// take uses up the next turn if it is the origin's.
-func (s *sequence) take(origin int) bool {
+// take uses the next turn, if it is the origin's, for up to so many packets. It returns how many may pass.
+func (s *sequence) take(origin int, packets uint64) uint64 {
 	if len(s.announced) == 0 || s.announced[0].origin != origin {
-		return false
+		return 0
 	}
-	if s.announced[0].packets--; s.announced[0].packets == 0 {
+	packets = min(packets, s.announced[0].packets)
+	if s.announced[0].packets -= packets; s.announced[0].packets == 0 {
 		s.announced = s.announced[1:]
 	}
-	return true
+	return packets
 }
 
 // announce moves as many turns to v as fit in room bytes.

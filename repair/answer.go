@@ -129,9 +129,11 @@ func (s *stream) owes(seq uint64) bool {
 }
 
 func (c *Cache) resend(now time.Duration, origin int, seq uint64, out *wire.Packer) {
-	p, f := c.streams[origin].at(seq), c.Frame(origin, seq)
-	out.Put(f)
+	s := &c.streams[origin]
+	head, payload := s.body(seq)
+	out.PutData(head, payload)
+	p := s.at(seq)
 	p.owed, p.onAir, p.serial = false, now, out.Serial()
-	c.cfg.Path.Sent(now, out, len(f.Body))
+	c.cfg.Path.Sent(now, out, len(head)+len(payload))
 	c.cfg.Counts.Answered++
 }

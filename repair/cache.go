@@ -19,9 +19,6 @@ const reserve = 8 * wire.MaxWindow
 // maxFragments is in packets, and holds more half-received messages than a member puts up with.
 const maxFragments = 32 * wire.MaxFragments
 
-// pageSize fits a block of full packets.
-const pageSize = 40 << 10
-
 // Config connects a Cache to one view.
 type Config struct {
 	Members, Self int
@@ -34,10 +31,10 @@ type Config struct {
 	Rand   *rand.Rand
 	Counts *Counts
 	Marks  *mark.Counts
-	// Arrived is called for each packet that is new.
+	// Arrived is called for each origin that has new packets.
 	Arrived func(origin int)
-	// Deliver gets each origin's packets once, in sequence. What one points to stays as it is until Release.
-	Deliver func(*wire.Data)
+	// Deliver gets each origin's packets once, in sequence. What a run points to stays as it is until Release.
+	Deliver func(*wire.Run)
 }
 
 // Path is what repair needs to know of the network.
@@ -73,6 +70,7 @@ type Cache struct {
 	size      int      // packets that the pages in use have room for, less those of fragments
 	fragments int      // the same for pages that began with a fragment
 	free      []*page  // for reuse
+	news      wire.Set // origins with packets that have come since the last delivery
 	gapped    wire.Set // origins with missing packets
 	indebted  wire.Set // origins whose packets we owe
 	blocked   bool     // the congestion window holds an answer back
@@ -83,7 +81,8 @@ type Cache struct {
 	askAt     time.Duration // no request goes out alone before this
 	coder     coder
 
-	parsed wire.Data // scratch space
+	run    wire.Run // scratch space
+	head   []byte
 	ranges wire.Ranges
 }
 
@@ -107,15 +106,23 @@ func (c *Cache) own(origin int) bool { return c.sender(origin) == c.cfg.Self }
 
 func (c *Cache) roundTrip(origin int) time.Duration { return c.cfg.Path.RoundTrip(c.sender(origin)) }
 
-// parse returns a packet that is held. It is valid until the next call.
-func (c *Cache) parse(origin int, seq uint64) *wire.Data {
-	c.parsed, _ = wire.ParseData(c.streams[origin].body(seq), len(c.streams)) // it was checked on arrival
-	return &c.parsed
+func (c *Cache) parse(head, payload []byte) wire.Data {
+	d, _ := wire.ParseData(head, len(c.streams)) // it was checked on arrival
+	d.Payload = payload
+	return d
 }
 
-// Frame returns a packet that is held, ready to send, or a frame with no body.
-func (c *Cache) Frame(origin int, seq uint64) wire.Frame {
-	return wire.Frame{Kind: wire.KindData, Body: c.streams[origin].body(seq)}
+// Has reports whether a packet is held.
+func (c *Cache) Has(d *wire.Data) bool { return c.streams[d.Origin].at(d.Seq) != nil }
+
+// Ride puts a packet in out if it is held and fits in the open packet, and reports whether it did.
+func (c *Cache) Ride(origin int, seq uint64, out *wire.Packer) bool {
+	head, payload := c.streams[origin].body(seq)
+	if head == nil || len(head)+len(payload) > out.Room() {
+		return false
+	}
+	out.PutData(head, payload)
+	return true
 }
 
 // Known is how many packets an origin is known to have sent.

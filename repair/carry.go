@@ -16,12 +16,14 @@ func (c *Cache) Carry(now time.Duration, origin int, old *Cache, was int, first 
 		if from.at(seq) == nil {
 			continue
 		}
-		p := old.parse(was, seq)
+		p := old.parse(from.body(seq))
 		if !p.Fragment {
 			break
 		}
 		c.expect(now, origin, seq-first)
-		c.encode(now, &wire.Data{Origin: origin, Seq: seq - first, Fragment: true, Abridged: p.Abridged, Payload: p.Payload})
+		d := wire.Data{Origin: origin, Seq: seq - first, Fragment: true, Abridged: p.Abridged, Payload: p.Payload}
+		c.head = d.AppendHead(c.head[:0])
+		c.insert(now, &d, c.head)
 	}
 	if c.own(origin) {
 		to.carried = to.whole

@@ -142,7 +142,8 @@ func (c *Cache) sendParity(now time.Duration, origin int, b *block, out *wire.Pa
 	}
 	size := 0
 	for i := range uint64(blockSize) {
-		size = max(size, 2+len(s.body(b.number*blockSize+i)))
+		head, payload := s.body(b.number*blockSize + i)
+		size = max(size, 2+len(head)+len(payload))
 	}
 	shards := s.dataShards(b.number, size)
 	required := make([]bool, len(shards))
@@ -166,10 +167,11 @@ func (s *stream) dataShards(number uint64, size int) [][]byte {
 	shards := make([][]byte, blockSize+maxParity)
 	memory := make([]byte, blockSize*size)
 	for i := range blockSize {
-		if body := s.body(number*blockSize + uint64(i)); body != nil {
+		if head, payload := s.body(number*blockSize + uint64(i)); head != nil {
 			shards[i] = memory[i*size : (i+1)*size]
-			binary.BigEndian.PutUint16(shards[i], uint16(len(body)))
-			copy(shards[i][2:], body)
+			binary.BigEndian.PutUint16(shards[i], uint16(len(head)+len(payload)))
+			n := copy(shards[i][2:], head)
+			copy(shards[i][2+n:], payload)
 		}
 	}
 	return shards

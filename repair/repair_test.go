@@ -20,6 +20,19 @@ func TestAGapHoldsLaterPacketsBackUntilItIsRepaired(t *testing.T) {
 	b.hasDelivered("one two three")
 }
 
+func TestPacketsThatArriveInSequenceAreDeliveredAsOneRun(t *testing.T) {
+	r, m := newRoom(t, 2)
+	a, b := m[0], m[1]
+	for _, text := range []string{"a", "b", "lost", "c", "d", "e-", "f-"} {
+		a.sends(text, map[string][]*member{"lost": {b}}[text]...)
+	}
+	r.run(time.Second)
+	b.Deliver()
+	if want := []string{"ab", "lost", "cd", "e-f-"}; !slices.Equal(b.runs, want) {
+		t.Errorf("it delivered %q, want %q", b.runs, want)
+	}
+}
+
 func TestALostTailIsAskedForOnceItIsAnnounced(t *testing.T) {
 	r, m := newRoom(t, 2)
 	a, b := m[0], m[1]
@@ -91,6 +104,7 @@ func TestOneParityShardMendsDifferentLosses(t *testing.T) {
 	if !slices.Equal(air, []string{"a sends parity"}) {
 		t.Errorf("the origin answered with %q", air)
 	}
+	m[0].Deliver()
 	m[1].hasDelivered(strings.Join(m[0].delivered, " "))
 	m[2].hasDelivered(strings.Join(m[0].delivered, " "))
 }
@@ -118,7 +132,7 @@ func TestOnlyWholeBlocksAreReleased(t *testing.T) {
 		a.sends("x")
 	}
 	a.Release(a.index, blockSize+1)
-	if a.Frame(a.index, blockSize-1).Body != nil || a.Frame(a.index, blockSize).Body == nil {
+	if a.Has(&wire.Data{Seq: blockSize - 1}) || !a.Has(&wire.Data{Seq: blockSize}) {
 		t.Error("it must keep the second block and only that")
 	}
 }

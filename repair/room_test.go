@@ -31,6 +31,7 @@ type member struct {
 	room      *room
 	index     int
 	out       *wire.Packer
+	runs      []string
 	delivered []string
 	seen      [wire.MaxMembers]uint32
 
@@ -54,7 +55,12 @@ func (m *member) newCache(members int) *Cache {
 	return New(Config{
 		Members: members, Self: m.index, Budget: 8, Path: m, Rand: rand.New(rand.NewPCG(1, uint64(m.index))),
 		Counts: new(Counts), Marks: new(mark.Counts), Arrived: func(int) {},
-		Deliver: func(d *wire.Data) { m.delivered = append(m.delivered, string(d.Payload)) },
+		Deliver: func(r *wire.Run) {
+			m.runs = append(m.runs, string(r.Payload))
+			for len(r.Sizes) > 0 {
+				m.delivered = append(m.delivered, string(r.Cut(1).Payload))
+			}
+		},
 	})
 }
 
@@ -148,6 +154,7 @@ func (r *room) within(d time.Duration, want ...string) {
 
 func (m *member) hasDelivered(want string) {
 	m.room.t.Helper()
+	m.Deliver()
 	if got := strings.Join(m.delivered, " "); got != want {
 		m.room.t.Fatalf("%c has delivered %q, want %q", 'a'+m.index, got, want)
 	}

@@ -8,23 +8,16 @@ import (
 
 // Send sequences this member's next packet: it keeps it, and puts it in out.
 func (c *Cache) Send(now time.Duration, d *wire.Data, out *wire.Packer) (bytes int) {
-	size := c.encode(now, d)
+	c.head = d.AppendHead(c.head[:0])
+	c.insert(now, d, c.head)
 	if c.cfg.Members > 1 { // alone, no window would keep us from jamming the channel for others
-		out.Put(c.Frame(d.Origin, d.Seq))
+		out.PutData(c.head, d.Payload)
 		c.streams[d.Origin].at(d.Seq).serial = out.Serial()
 	}
-	return size
+	return len(c.head) + len(d.Payload)
 }
 
-func (c *Cache) encode(now time.Duration, d *wire.Data) (size int) {
-	size = d.Size()
-	pg := c.reserve(d, size)
-	pg.bodies = d.Append(pg.bodies)
-	c.insert(now, d, pg.bodies[len(pg.bodies)-size:])
-	return size
-}
-
-// Store keeps a copy of a packet that has arrived, and reports whether it was new. If so, d then points into the copy.
+// Store keeps a copy of a packet that has arrived, and reports whether it was new.
 func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
 	s := &c.streams[d.Origin]
 	if c.own(d.Origin) {
@@ -47,9 +40,7 @@ func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
 		c.cfg.Counts.Refused++
 		return false
 	}
-	pg := c.reserve(d, len(body))
-	pg.bodies = append(pg.bodies, body...)
-	c.insert(now, d, pg.bodies[len(pg.bodies)-len(body):])
+	c.insert(now, d, body[:len(body)-len(d.Payload)])
 	c.decode(now, d.Origin, d.Seq/blockSize)
 	return true
 }
@@ -71,23 +62,19 @@ func (c *Cache) admits(d *wire.Data) bool {
 	return c.size < crowded || d.Seq == s.whole && c.size < crowded+reserve
 }
 
-// reserve returns the packet's page, with room for its body.
-func (c *Cache) reserve(d *wire.Data, size int) *page {
+func (c *Cache) pageFor(d *wire.Data) *page {
 	s := &c.streams[d.Origin]
 	pg := s.page(d.Seq)
 	if pg == nil {
 		if last := len(c.free) - 1; last >= 0 {
 			pg, c.free[last], c.free = c.free[last], nil, c.free[:last]
-			*pg = page{bodies: pg.bodies[:0]}
+			*pg = page{heads: pg.heads[:0], payloads: pg.payloads[:0]}
 		} else {
 			pg = new(page)
 		}
 		pg.fragments = d.Fragment
 		s.addPage(d.Seq, pg)
 		*c.account(pg) += blockSize
-	}
-	if need := len(pg.bodies) + size; need > cap(pg.bodies) {
-		pg.bodies = append(make([]byte, 0, max(min(4*need, pageSize), need)), pg.bodies...)
 	}
 	return pg
 }
@@ -99,21 +86,36 @@ func (c *Cache) account(pg *page) *int {
 	return &c.size
 }
 
-// insert takes a packet whose body ends its page, and delivers those that are now in sequence.
-func (c *Cache) insert(now time.Duration, d *wire.Data, body []byte) {
+// insert keeps a copy of a packet. It delivers at the end of a block, where no run can grow.
+func (c *Cache) insert(now time.Duration, d *wire.Data, head []byte) {
 	s := &c.streams[d.Origin]
-	d.MoveTo(body)
-	inSequence := s.insert(now, d.Seq, len(body))
-	c.cfg.Arrived(d.Origin)
-	if !inSequence {
+	c.pageFor(d).add(now, d, head)
+	if c.news.Add(d.Origin); !s.arrive(d.Seq) {
 		return
 	}
 	if s.request.progress(now); s.whole == s.known {
 		c.gapped.Remove(d.Origin)
 	}
-	c.cfg.Deliver(d)
-	for seq := d.Seq + 1; seq < s.whole; seq++ {
-		c.cfg.Deliver(c.parse(d.Origin, seq))
+	if s.whole/blockSize > s.delivered/blockSize {
+		c.deliver(d.Origin)
+	}
+}
+
+// Deliver hands up all that is in sequence. Call it after a batch of packets has been stored or sent.
+func (c *Cache) Deliver() {
+	for origin := range c.news.All() {
+		c.deliver(origin)
+	}
+}
+
+func (c *Cache) deliver(origin int) {
+	c.news.Remove(origin)
+	c.cfg.Arrived(origin)
+	for s := &c.streams[origin]; s.delivered < s.whole; {
+		head, payloads, sizes := s.page(s.delivered).run(s.delivered)
+		c.run = wire.Run{Data: c.parse(head, payloads), Sizes: sizes}
+		s.delivered = c.run.End()
+		c.cfg.Deliver(&c.run)
 	}
 }
 

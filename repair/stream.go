@@ -10,30 +10,16 @@ import (
 // the total order, a window that is not yet stable, the fragments of one message, and slack.
 const maxSpan = 4*wire.MaxWindow + wire.MaxFragments
 
-// A page holds one block of packets in one piece of memory. Thousands of
-// packets with pointers of their own would keep the garbage collector busy.
-type page struct {
-	bodies    []byte // in the order of arrival
-	packets   [blockSize]packet
-	fragments bool // its first packet to arrive was one
-}
-
-type packet struct {
-	onAir      time.Duration // when it was last sent or heard
-	serial     uint32        // of its last sending, if it is our own
-	start, end uint16        // in the page's bodies; end is 0 until it has arrived
-	owed       bool
-}
-
-// A stream is one origin's packets. base <= whole <= known.
+// A stream is one origin's packets. base <= delivered <= whole <= known.
 type stream struct {
 	diverged uint64 // of our packets, those before this get no parity
 
-	ring    []*page // by block number; its length is a power of two
-	base    uint64  // everything below has been released; it starts a block
-	whole   uint64  // everything below has arrived
-	known   uint64  // everything below exists
-	arrived uint64
+	ring      []*page // by block number; its length is a power of two
+	base      uint64  // everything below has been released; it starts a block
+	delivered uint64  // everything below has been handed up
+	whole     uint64  // everything below has arrived
+	known     uint64  // everything below exists
+	arrived   uint64
 
 	request  request
 	owed     []uint64
@@ -56,18 +42,18 @@ func (s *stream) page(seq uint64) *page {
 
 // at returns a packet that is held, or nil.
 func (s *stream) at(seq uint64) *packet {
-	if pg := s.page(seq); pg != nil && pg.packets[seq%blockSize].end > 0 {
+	if pg := s.page(seq); pg != nil && pg.packets[seq%blockSize].held() {
 		return &pg.packets[seq%blockSize]
 	}
 	return nil
 }
 
-// body returns the DATA frame of a packet that is held, or nil.
-func (s *stream) body(seq uint64) []byte {
-	if p := s.at(seq); p != nil {
-		return s.page(seq).bodies[p.start:p.end:p.end]
+// body returns the two parts of a packet's DATA frame, which are empty unless it is held.
+func (s *stream) body(seq uint64) (head, payload []byte) {
+	if s.at(seq) == nil {
+		return nil, nil
 	}
-	return nil
+	return s.page(seq).body(seq)
 }
 
 func (s *stream) addPage(seq uint64, pg *page) {
@@ -81,17 +67,15 @@ func (s *stream) addPage(seq uint64, pg *page) {
 	*s.slot(seq) = pg
 }
 
-// insert takes the packet whose body ends the page, and reports whether it was the first one missing.
-func (s *stream) insert(now time.Duration, seq uint64, size int) bool {
-	pg := s.page(seq)
-	pg.packets[seq%blockSize] = packet{onAir: now, start: uint16(len(pg.bodies) - size), end: uint16(len(pg.bodies))}
+// arrive notes that a packet is now held, and reports whether it was the first one missing.
+func (s *stream) arrive(seq uint64) bool {
 	s.known = max(s.known, seq+1)
-	s.arrived++
-	was := s.whole
-	for s.at(s.whole) != nil {
-		s.whole++
+	if s.arrived++; seq != s.whole {
+		return false
 	}
-	return s.whole > was
+	for s.whole++; s.whole < s.known && s.at(s.whole) != nil; s.whole++ {
+	}
+	return true
 }
 
 // popPage removes the oldest block, which must have arrived.

@@ -102,7 +102,7 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 
 func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte) {
 	sender := c.view.Sender(d.Origin)
-	if from == sender && c.cache.Frame(d.Origin, d.Seq).Body != nil {
+	if from == sender && c.cache.Has(d) {
 		c.t.repairs.Duplicates++ // it silences no helper: the requester may be deaf to the origin
 		return
 	}
@@ -149,12 +149,12 @@ func (c *channel) onAck(now time.Duration, from int, ack wire.Ack) {
 	}
 }
 
-func (c *channel) release(d *wire.Data) {
-	c.touched.Add(d.Origin)
-	if d.Abridged {
-		c.t.inbox.skip(d.Origin, d.Payload)
+func (c *channel) release(r *wire.Run) {
+	c.touched.Add(r.Origin)
+	if r.Abridged {
+		c.t.inbox.skip(r.Origin, r.Payload)
 	} else {
-		c.t.inbox.deliver(d.Origin, d.Payload)
+		c.t.inbox.deliver(r.Origin, r.Payload)
 	}
 }
 

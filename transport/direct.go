@@ -38,7 +38,7 @@ func (c *channel) awaitsAddressee(s *stream, r *records, turns bool) bool {
 		return false
 	}
 	rec, sent := r.current()
-	names := turns || rec.Size-sent <= c.out.MaxBody() || s.Next()-c.queue.Whole(s.origin) >= wire.MaxFragments
+	names := turns || rec.Size-sent <= c.out.MaxBody() || s.Next()-s.whole >= wire.MaxFragments
 	to := c.view.Index(rec.To)
 	return names && to >= 0 && !c.quit.Has(to) && s.Acked(to) < s.Next()
 }

@@ -55,9 +55,7 @@ func (e *echo) ride(now time.Duration, c *channel) {
 		if copies == 0 || now >= r.until {
 			return
 		}
-		f := c.cache.Frame(r.origin, r.seq)
-		if r.serial != e.serial && r.copies < enoughCopies && r.seq >= c.session.Stable(r.origin) && f.Body != nil && len(f.Body) <= c.out.Room() {
-			c.out.Put(f)
+		if r.serial != e.serial && r.copies < enoughCopies && r.seq >= c.session.Stable(r.origin) && c.cache.Ride(r.origin, r.seq, c.out) {
 			copies--
 		}
 	}

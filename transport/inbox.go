@@ -1,6 +1,10 @@
 package transport
 
-import "github.com/clique-mesh/clique/internal/wire"
+import (
+	"bytes"
+
+	"github.com/clique-mesh/clique/internal/wire"
+)
 
 const (
 	// Small messages share slabs, which saves an allocation for each.
@@ -80,7 +84,7 @@ func (in *inbox) whole(origin int, payload []byte) (rest []byte) {
 		end, messages = end+n+rec.Size, messages+1
 	}
 	if messages > 0 {
-		in.emit(origin, append(in.allocate(end), payload[:end]...), messages)
+		in.emit(origin, in.clone(payload[:end]), messages)
 	}
 	return payload[end:]
 }
@@ -122,6 +126,13 @@ func (in *inbox) extend(origin int, payload []byte) (rest []byte) {
 		p.record = nil
 	}
 	return payload[n:]
+}
+
+func (in *inbox) clone(b []byte) []byte {
+	if len(b) > maxInSlab {
+		return bytes.Clone(b) // unlike make, it does not clear the memory first
+	}
+	return append(in.allocate(len(b)), b...)
 }
 
 // allocate returns an empty slice with room for exactly n bytes.

@@ -23,6 +23,7 @@ type stream struct {
 	*session.Stream
 	origin   int
 	outboxes []*Outbox // that feed it, the most urgent first
+	whole    uint64    // packets before the fragments of its unfinished message
 	fresh    int       // new packets since the last that was carried over
 }
 
@@ -38,6 +39,7 @@ func (s *stream) source() (o *Outbox) {
 
 // tick sends repairs first, then what the session has due, then new data.
 func (c *channel) tick(now time.Duration) time.Duration {
+	c.cache.Deliver()
 	c.review()
 	c.cache.Tick(now, c.out)
 	acked, keepAlive := c.session.Begin(now, c.out)
@@ -51,6 +53,7 @@ func (c *channel) tick(now time.Duration) time.Duration {
 	sent := 0
 	for ; sent < burst && c.sendPacket(now); sent++ {
 	}
+	c.cache.Deliver()
 	repairs := c.cache.Tick(now, c.out)
 	blocked := c.blocked()
 	hurried, unasked := c.hurried()
@@ -156,7 +159,10 @@ func (c *channel) sequence(now time.Duration, s *stream) bool {
 	room := c.out.Room() - wire.ParityOverhead
 	d := &c.outgoing
 	*d = wire.Data{Origin: s.origin, Seq: s.Next()}
-	fragments := d.Seq - c.queue.Whole(s.origin)
+	if ordinary := c.streams[0]; s != ordinary && c.queue.Accepted(ordinary.origin) < ordinary.Next() {
+		c.cache.Deliver() // bulk depends on our own ordinary packets too
+	}
+	fragments := d.Seq - s.whole
 	fragment := fragments > 0
 	if c.queue.Stamp(d, room-minPayload/4) && withData {
 		r := &source.records
@@ -165,6 +171,9 @@ func (c *channel) sequence(now time.Duration, s *stream) bool {
 		fragment = (fragment || begins) && r.completed == completed
 	}
 	d.Fragment = fragment && fragments < wire.MaxFragments && c.view.HasFragments()
+	if !d.Fragment {
+		s.whole = d.Seq + 1
+	}
 	size := c.cache.Send(now, d, c.out)
 	s.mark()
 	c.echo.note(now, d, size, c.out.Serial())

@@ -13,6 +13,7 @@ import (
 // Freeze stops sending and accepting packets until Thaw or Install. It returns
 // what has been accepted, and whether the application is too far behind to give credit.
 func (t *Transport) Freeze() (accepted []uint64, full bool) {
+	t.channel.cache.Deliver()
 	t.channel.frozen = true
 	t.channel.session.Freeze()
 	return t.channel.queue.Freeze(), t.backlog.full()
@@ -43,8 +44,10 @@ func (t *Transport) Fetch(now time.Duration, cut []uint64) bool {
 // Install delivers the cut, which has been fetched, and then the view.
 func (t *Transport) Install(now time.Duration, view *wire.View, cut []uint64) {
 	old := t.channel
-	if old != nil && old.queue.Finish(cut) {
-		t.cfg.Marks.Hit(mark.TurnAfterCut)
+	if old != nil {
+		if old.cache.Deliver(); old.queue.Finish(cut) {
+			t.cfg.Marks.Hit(mark.TurnAfterCut)
+		}
 	}
 	oldOut := t.cfg.Out.Enter(view.ID, view.Self)
 	c := newChannel(now, t, view)
@@ -92,7 +95,10 @@ func (t *Transport) Excuse(quit wire.Set) {
 }
 
 // Acknowledge puts our last word on every stream, ahead of a BYE.
-func (t *Transport) Acknowledge() { t.channel.session.AcknowledgeAll(t.cfg.Out) }
+func (t *Transport) Acknowledge() {
+	t.channel.cache.Deliver()
+	t.channel.session.AcknowledgeAll(t.cfg.Out)
+}
 
 // Stuck returns the members whose packets have been missing since before the
 // given time: those that are to blame, and those whose packets others have got.

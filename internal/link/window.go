@@ -35,7 +35,7 @@ func (h *horizon) follow(w *window, now, period time.Duration) {
 	}
 }
 
-// age brings the horizons up to date. Solicitation it before admit.
+// age brings the horizons up to date. Call it before admit.
 func (w *window) age(now, failAfter time.Duration) {
 	w.overdue.follow(w, now, failAfter)
 	w.past.follow(w, now, failAfter/4)

@@ -41,7 +41,7 @@ func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) {
 	for len(frames) > 0 {
 		var f wire.Frame
 		if f, frames, ok = wire.NextFrame(frames); ok {
-			s.received.Add(f)
+			s.received.Add(f.Kind, len(f.Body))
 			ok = s.dispatch(now, a, f)
 		}
 		if !ok {

@@ -54,11 +54,21 @@ func (p *Packer) Put(f Frame) {
 		p.putChunks(f)
 		return
 	}
-	if len(f.Body) > p.Room() {
+	p.buf = append(p.open(f.Kind, len(f.Body)), f.Body...)
+}
+
+// PutData adds a DATA frame from its two parts, which together are at most MaxBody.
+func (p *Packer) PutData(head, payload []byte) {
+	p.buf = append(append(p.open(KindData, len(head)+len(payload)), head...), payload...)
+}
+
+// open returns the packet with the start of a frame, whose body must follow.
+func (p *Packer) open(kind Kind, size int) []byte {
+	if size > p.Room() {
 		p.Flush()
 	}
-	p.buf = writer(p.buf).u8(uint8(f.Kind)).bytes(f.Body)
-	p.tally.Add(f)
+	p.tally.Add(kind, size)
+	return writer(p.buf).u8(uint8(kind)).count(size)
 }
 
 // Flush emits the open packet, if there is one.

@@ -103,8 +103,8 @@ func NextFrame(frames []byte) (f Frame, rest []byte, ok bool) {
 type Tally [Kinds]struct{ Frames, Bytes uint64 }
 
 // Add counts one frame.
-func (t *Tally) Add(f Frame) {
-	c := &t[f.Kind.known()]
+func (t *Tally) Add(kind Kind, size int) {
+	c := &t[kind.known()]
 	c.Frames++
-	c.Bytes += uint64(len(f.Body))
+	c.Bytes += uint64(size)
 }

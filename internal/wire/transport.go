@@ -22,9 +22,8 @@ const (
 	dataAbridged
 )
 
-// Append encodes the body of the frame.
-func (d *Data) Append(b []byte) []byte {
-	var flags uint8
+// Flags is the frame's byte of that name.
+func (d *Data) Flags() (flags uint8) {
 	if d.Total {
 		flags |= dataTotal
 	}
@@ -37,12 +36,20 @@ func (d *Data) Append(b []byte) []byte {
 	if d.Abridged {
 		flags |= dataAbridged
 	}
-	w := writer(b).index(d.Origin).u8(flags).number(d.Seq).bytes(d.Deps)
-	if flags&dataOrder != 0 {
+	return flags
+}
+
+// AppendHead encodes the body of the frame up to the payload, which ends it.
+func (d *Data) AppendHead(b []byte) []byte {
+	w := writer(b).index(d.Origin).u8(d.Flags()).number(d.Seq).bytes(d.Deps)
+	if len(d.Order) > 0 {
 		w = w.bytes(d.Order)
 	}
-	return append(w, d.Payload...)
+	return w
 }
+
+// Append encodes the body of the frame.
+func (d *Data) Append(b []byte) []byte { return append(d.AppendHead(b), d.Payload...) }
 
 // Size is the length of the frame's body.
 func (d *Data) Size() int {
@@ -53,18 +60,8 @@ func (d *Data) Size() int {
 	return size
 }
 
-// MoveTo makes the packet point into a copy of its body.
-func (d *Data) MoveTo(body []byte) {
-	end := len(body) - len(d.Payload)
-	d.Payload = body[end:]
-	if n := len(d.Order); n > 0 {
-		d.Order, end = body[end-n:end], end-n-numberSize(uint64(n))
-	}
-	d.Deps = body[end-len(d.Deps) : end]
-}
-
 // ParseData decodes a DATA frame of a view with the given number of origins.
-// It takes only the shortest encoding, on which MoveTo relies.
+// It takes only the shortest encoding, so that all who hold a packet hold the same bytes.
 func ParseData(b []byte, origins int) (d Data, ok bool) {
 	r := reader{b: b}
 	d.Origin = r.index()
