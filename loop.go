@@ -147,9 +147,6 @@ func (r receiver) Attach(a link.Attachment) {
 
 func (r receiver) Receive(batch []link.Datagram) {
 	r.g.mu.Lock()
-	now := r.g.now()
-	for _, d := range batch {
-		r.g.stack.Receive(now, d)
-	}
+	r.g.stack.Receive(r.g.now(), batch...)
 	r.g.step()
 }

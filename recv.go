@@ -12,9 +12,8 @@ import (
 const (
 	// creditEvery is how many bytes are read before the stack is told without being asked.
 	creditEvery = 128 << 10
-	// Small messages are allocated in batches. A large one is not, or its neighbours would keep it alive.
-	messageBatch = 32
-	smallMessage = 4 << 10
+	// messageBatch is how many messages of one event are allocated together. Their data is so already.
+	messageBatch = 256
 )
 
 // Recv returns the next event. A ready event is returned even if ctx is done,
@@ -71,6 +70,7 @@ type inbox struct {
 	view     ViewID
 	members  []Member
 	messages []Message
+	used     int // of those
 }
 
 func (in *inbox) push(events []transport.Event) bool {
@@ -131,7 +131,7 @@ func (in *inbox) pop(stalled bool) (ev Event, credit bool) {
 		ev = in.message(e)
 	}
 	if len(e.Records) == 0 {
-		*e = transport.Event{}
+		*e, in.messages, in.used = transport.Event{}, nil, 0
 		in.first++
 		in.finished++
 		credit = stalled || in.uncredit >= creditEvery
@@ -148,18 +148,14 @@ func (in *inbox) pop(stalled bool) (ev Event, credit bool) {
 func (in *inbox) message(e *transport.Event) *Message {
 	rec, n := wire.ParseRecord(e.Records)
 	end := n + rec.Size
-	var m *Message
-	if rec.Size > smallMessage {
-		m = new(Message)
-	} else {
-		if len(in.messages) == 0 {
-			in.messages = make([]Message, messageBatch)
-		}
-		m, in.messages = &in.messages[0], in.messages[1:]
+	if in.used == len(in.messages) {
+		in.messages, in.used = make([]Message, min(e.Messages, messageBatch)), 0
 	}
+	m := &in.messages[in.used]
+	in.used++
 	m.From, m.View, m.Data = in.members[e.From], in.view, e.Records[n:end:end]
 	m.Stream, m.Total, m.Direct = rec.Stream, rec.Total, rec.To != 0
-	e.Records = e.Records[end:]
+	e.Records, e.Messages = e.Records[end:], e.Messages-1
 	in.uncredit += end
 	return m
 }

@@ -48,6 +48,14 @@ func (s *Session) Arrive(now time.Duration, h wire.Header) (fresh bool) {
 	return true
 }
 
+// Continue notes that so many packets have followed a fresh one without a gap.
+func (s *Session) Continue(h wire.Header, packets int) {
+	s.senders[h.Sender].seen = h.Serial + uint32(packets)
+	for ; packets > 0 && s.loss > 0; packets-- {
+		s.loss.observe(0)
+	}
+}
+
 // Seen is the latest serial heard from a member.
 func (s *Session) Seen(member int) uint32 { return s.senders[member].seen }
 

@@ -57,10 +57,16 @@ func (b *backlog) add(member, bytes int) {
 	if b.first > len(b.entries)/2 {
 		b.entries, b.first = b.entries[:copy(b.entries, b.entries[b.first:])], 0
 	}
-	e := entry{b.accounts[member], bytes + eventCost}
-	b.entries = append(b.entries, e)
-	e.account.bytes += e.bytes
-	b.total += e.bytes
+	b.entries = append(b.entries, entry{account: b.accounts[member]})
+	b.extend(bytes + eventCost)
+}
+
+// extend adds to the last event.
+func (b *backlog) extend(bytes int) {
+	e := &b.entries[len(b.entries)-1]
+	e.bytes += bytes
+	e.account.bytes += bytes
+	b.total += bytes
 }
 
 // consumed returns the members whose credit has grown.

@@ -28,7 +28,6 @@ type channel struct {
 
 	bulkPassed int // ordinary packets since the last of bulk
 
-	incoming, outgoing wire.Data // scratch space
 }
 
 func newChannel(now time.Duration, t *Transport, view *wire.View) *channel {
@@ -58,9 +57,9 @@ func (c *channel) receive(now time.Duration, from int, fresh bool, f wire.Frame)
 	n := c.view.Origins()
 	switch f.Kind {
 	case wire.KindData:
-		var ok bool
-		if c.incoming, ok = wire.ParseData(f.Body, n); ok {
-			c.onData(now, from, &c.incoming, f.Body)
+		d, ok := wire.ParseData(f.Body, n)
+		if ok {
+			c.onData(now, from, &d, f.Body)
 		}
 		return ok
 	case wire.KindParity:

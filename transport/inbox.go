@@ -1,14 +1,10 @@
 package transport
 
-import (
-	"bytes"
-
-	"github.com/clique-mesh/clique/internal/wire"
-)
+import "github.com/clique-mesh/clique/internal/wire"
 
 const (
 	// Small messages share slabs, which saves an allocation for each.
-	slabSize    = 24 << 10
+	slabSize    = 64 << 10
 	maxInSlab   = slabSize / 8
 	growthStart = 1 << 20 // a larger message gets its memory as it arrives, not as it claims
 )
@@ -31,6 +27,7 @@ type inbox struct {
 type partial struct {
 	head    []byte // its Record, while that is incomplete
 	record  []byte // nil if the message is for somebody else
+	size    int    // of the memory that record has
 	missing int
 	broken  bool // the stream makes no sense, and is ignored for the rest of the view
 }
@@ -48,10 +45,17 @@ func (in *inbox) drain() []Event {
 	return in.spare
 }
 
+// emit delivers whole messages, if it can as part of the last event.
 func (in *inbox) emit(origin int, records []byte, messages int) {
 	sender := in.view.Sender(origin)
-	in.events = append(in.events, Event{From: sender, Records: records})
 	in.messages += uint64(messages)
+	if n := len(in.events); n > 0 && in.events[n-1].From == sender && adjoins(in.events[n-1].Records, records) {
+		last := &in.events[n-1]
+		last.Records, last.Messages = last.Records[:len(last.Records)+len(records)], last.Messages+messages
+		in.backlog.extend(len(records))
+		return
+	}
+	in.events = append(in.events, Event{From: sender, Records: records, Messages: messages})
 	in.backlog.add(sender, len(records))
 }
 
@@ -64,28 +68,29 @@ func (in *inbox) deliver(origin int, payload []byte) {
 		case len(p.head) > 0:
 			payload = in.begin(origin, payload)
 		default:
-			if payload = in.whole(origin, payload); len(payload) > 0 {
-				payload = in.begin(origin, payload)
-			}
+			payload = in.whole(origin, payload)
 		}
 	}
 }
 
 func (in *inbox) forUs(rec wire.Record) bool { return rec.To == 0 || rec.To == in.self }
 
-// whole delivers the run of complete messages for us that payload starts with.
+// whole delivers the complete messages for us that payload starts with, as many as the slab has room for.
+// If there is none, it begins the next.
 func (in *inbox) whole(origin int, payload []byte) (rest []byte) {
 	end, messages := 0, 0
 	for {
 		rec, n := wire.ParseRecord(payload[end:])
-		if n == 0 || end+n+rec.Size > len(payload) || !in.forUs(rec) {
+		next := end + n + rec.Size
+		if n == 0 || next > len(payload) || !in.forUs(rec) || messages > 0 && next > in.room() {
 			break
 		}
-		end, messages = end+n+rec.Size, messages+1
+		end, messages = next, messages+1
 	}
-	if messages > 0 {
-		in.emit(origin, in.clone(payload[:end]), messages)
+	if messages == 0 {
+		return in.begin(origin, payload)
 	}
+	in.emit(origin, append(in.allocate(end), payload[:end]...), messages)
 	return payload[end:]
 }
 
@@ -102,8 +107,9 @@ func (in *inbox) begin(origin int, payload []byte) (rest []byte) {
 		return nil
 	}
 	if in.forUs(rec) {
-		p.record = append(in.allocate(min(n+rec.Size, growthStart)), p.head[:n]...)
-		in.unfinished += cap(p.record)
+		p.size = min(n+rec.Size, growthStart)
+		p.record = append(in.allocate(p.size), p.head[:n]...)
+		in.unfinished += p.size
 	}
 	p.head, p.missing = p.head[:0], rec.Size
 	return in.extend(origin, payload[n-had:])
@@ -113,38 +119,37 @@ func (in *inbox) extend(origin int, payload []byte) (rest []byte) {
 	p := &in.partial[origin]
 	n := min(p.missing, len(payload))
 	if p.record != nil {
-		if have := len(p.record); have+n > cap(p.record) {
-			larger := make([]byte, 0, min(have+p.missing, 5*have))
-			in.unfinished += cap(larger) - cap(p.record)
-			p.record = append(larger, p.record...)
+		if have := len(p.record); have+n > p.size {
+			larger := min(have+p.missing, 5*have)
+			in.unfinished += larger - p.size
+			p.record, p.size = append(make([]byte, 0, larger), p.record...), larger
 		}
 		p.record = append(p.record, payload[:n]...)
 	}
 	if p.missing -= n; p.missing == 0 && p.record != nil {
-		in.unfinished -= cap(p.record)
+		in.unfinished -= p.size
 		in.emit(origin, p.record, 1)
 		p.record = nil
 	}
 	return payload[n:]
 }
 
-func (in *inbox) clone(b []byte) []byte {
-	if len(b) > maxInSlab {
-		return bytes.Clone(b) // unlike make, it does not clear the memory first
-	}
-	return append(in.allocate(len(b)), b...)
-}
+// room is what is left of the slab.
+func (in *inbox) room() int { return cap(in.slab) - len(in.slab) }
 
-// allocate returns an empty slice with room for exactly n bytes.
+// allocate returns an empty slice for n bytes. In a slab its capacity reaches beyond them, for adjoins.
 func (in *inbox) allocate(n int) []byte {
-	if n > maxInSlab {
-		return make([]byte, 0, n)
-	}
-	if n > cap(in.slab)-len(in.slab) {
+	if n > in.room() {
+		if n > maxInSlab {
+			return make([]byte, 0, n)
+		}
 		// Slabs start small, for most members never receive much.
 		in.slab = make([]byte, 0, min(max(2*cap(in.slab), n), slabSize))
 	}
 	at := len(in.slab)
 	in.slab = in.slab[:at+n]
-	return in.slab[at : at : at+n]
+	return in.slab[at:at]
 }
+
+// adjoins reports whether b starts in memory where a ends.
+func adjoins(a, b []byte) bool { return len(a) < cap(a) && &a[:len(a)+1][len(a)] == &b[0] }

@@ -157,8 +157,7 @@ func (c *channel) sequence(now time.Duration, s *stream) bool {
 	}
 	c.session.Summarize(c.out)
 	room := c.out.Room() - wire.ParityOverhead
-	d := &c.outgoing
-	*d = wire.Data{Origin: s.origin, Seq: s.Next()}
+	d := &wire.Data{Origin: s.origin, Seq: s.Next()}
 	if ordinary := c.streams[0]; s != ordinary && c.queue.Accepted(ordinary.origin) < ordinary.Next() {
 		c.cache.Deliver() // bulk depends on our own ordinary packets too
 	}

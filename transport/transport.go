@@ -32,9 +32,10 @@ type Config struct {
 
 // An Event is a new view, or whole messages from one member of the latest view.
 type Event struct {
-	View    *wire.View
-	From    int
-	Records []byte // each message behind its wire.Record; the receiver's to keep
+	View     *wire.View
+	From     int
+	Records  []byte // each message behind its wire.Record; the receiver's to keep, up to its length
+	Messages int    // how many
 }
 
 // A Transport is one member's end of the multicast. It needs Install before anything else.
@@ -136,6 +137,23 @@ func (t *Transport) Receive(now time.Duration, h wire.Header, fresh bool, f wire
 		return true
 	}
 	return c.receive(now, h.Sender, fresh, f)
+}
+
+// Continue takes the [wire.Successors] of a fresh packet with the header h, and reports whether it could.
+func (t *Transport) Continue(now time.Duration, h wire.Header, packets [][]byte, body int) bool {
+	c := t.channel
+	d, ok := wire.ParseData(packets[0][body:], c.view.Origins())
+	if !ok || c != t.channelOf(h) {
+		return false
+	}
+	c.session.Continue(h, len(packets))
+	payload := len(packets[0]) - len(d.Payload)
+	for _, packet := range packets {
+		d.Payload = packet[payload:]
+		c.onData(now, h.Sender, &d, packet[body:])
+		d.Seq++
+	}
+	return true
 }
 
 // Tick sends what is due and what the windows allow, and returns the next deadline.

@@ -57,7 +57,8 @@ type Link struct {
 	peers     peers
 	survey    survey
 	out       outbox
-	scratch   []byte // for frames on their way into a datagram
+	run       [][]byte // the packets that ReceiveRun returned last
+	scratch   []byte   // for frames on their way into a datagram
 
 	controlAt time.Duration // until then, unicast has cost too much for the mesh to speak
 

@@ -85,13 +85,21 @@ func (l *Link) unwrap(now time.Duration, d *Datagram, c *content) (f flags, from
 
 func (l *Link) sent(k kind, s stamp) bool { return l.self.sent(k, s) || l.former.sent(k, s) }
 
-func (l *Link) open(now time.Duration, f flags, from stamp, d *Datagram, c *content) (ok bool) {
-	body := d.Data[l.header:]
-	if l.box != nil {
-		if body, ok = l.box.Open(f.lane(), d.Data, l.header); !ok {
-			l.refuse(now, from.node, d.Path)
-			return false
-		}
+// unseal returns what follows a datagram's header.
+func (l *Link) unseal(now time.Duration, f flags, node uint32, d *Datagram) (body []byte, ok bool) {
+	if l.box == nil {
+		return d.Data[l.header:], true
+	}
+	if body, ok = l.box.Open(f.lane(), d.Data, l.header); !ok {
+		l.refuse(now, node, d.Path)
+	}
+	return body, ok
+}
+
+func (l *Link) open(now time.Duration, f flags, from stamp, d *Datagram, c *content) bool {
+	body, ok := l.unseal(now, f, from.node, d)
+	if !ok {
+		return false
 	}
 	if !c.parse(f, from, body) || len(c.packet) > l.MaxPacket() {
 		l.drops[dropMalformed]++
@@ -157,20 +165,25 @@ func (l *Link) admit(now time.Duration, p *peer, c *content, seq uint32, m mark,
 	}
 	// Any recent copy shows that its path works, but only while its sender lives.
 	if now-p.heard < l.cfg.FailAfter/4 {
-		if path.Segment == 0 {
-			p.unicast = now
-			if i, _ := l.ifaces.find(p.segment); i >= 0 && forAll {
-				l.ifaces[i].airtime.HeardCopy(len(d.Data))
-			}
-		} else if i, family := l.ifaces.find(path.Segment); i >= 0 && forAll {
-			p.multicast, p.segment = now, path.Segment
-			l.ifaces[i].airtime.Heard(now, p.node, path.Addr, len(d.Data))
-			if !p.observer {
-				l.ifaces[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)
-			}
-		}
+		l.learnPath(now, p, path, m, len(d.Data), forAll)
 	}
 	return fresh
+}
+
+// learnPath notes that so many bytes from p have come by a path.
+func (l *Link) learnPath(now time.Duration, p *peer, path *Path, m mark, bytes int, forAll bool) {
+	if path.Segment == 0 {
+		p.unicast = now
+		if i, _ := l.ifaces.find(p.segment); i >= 0 && forAll {
+			l.ifaces[i].airtime.HeardCopy(bytes)
+		}
+	} else if i, family := l.ifaces.find(path.Segment); i >= 0 && forAll {
+		p.multicast, p.segment = now, path.Segment
+		l.ifaces[i].airtime.Heard(now, p.node, path.Addr, bytes)
+		if !p.observer {
+			l.ifaces[i].observe(now, 3*l.cfg.FailAfter, family, m, &p.family)
+		}
+	}
 }
 
 // admitRelayed returns the origin of a relayed packet, if the packet is new.

@@ -17,19 +17,34 @@ type arrival struct {
 	fresh  bool   // its sender's latest in that view
 }
 
-// Receive takes a datagram, which it may overwrite and does not keep.
-func (s *Stack) Receive(now time.Duration, d link.Datagram) {
+// Receive takes a batch of datagrams, which it may overwrite and does not keep.
+func (s *Stack) Receive(now time.Duration, batch ...link.Datagram) {
 	now = s.advance(now)
-	if packet, origin, ok := s.link.Receive(now, d); ok && !s.members.Leaving() {
-		s.receivePacket(now, packet, origin)
+	for len(batch) > 0 {
+		packets, origin, rest := s.link.ReceiveRun(now, batch)
+		for batch = rest; len(packets) > 0 && !s.members.Leaving(); {
+			packets = s.receiveRun(now, packets, origin)
+		}
 	}
 }
 
-func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) {
+// receiveRun takes the first of a sender's packets, and those that continue its
+// data. They are no more of a sign of life than it is. It returns the rest.
+func (s *Stack) receiveRun(now time.Duration, packets [][]byte, origin uint32) (rest [][]byte) {
+	if a := s.receivePacket(now, packets[0], origin); a.fresh {
+		if n, body := wire.Successors(packets); n > 0 && s.Continue(now, a.Header, packets[1:1+n], body) {
+			s.received.Add(wire.KindData, n, len(packets[0])-body)
+			return packets[1+n:]
+		}
+	}
+	return packets[1:]
+}
+
+func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) arrival {
 	h, frames, ok := wire.ParseHeader(packet)
 	if !ok || len(packet) > s.link.MaxPacket() {
 		s.drops[dropMalformed]++
-		return
+		return arrival{}
 	}
 	a := arrival{Header: h, origin: origin}
 	s.members.Witness(now, h)
@@ -41,13 +56,14 @@ func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) {
 	for len(frames) > 0 {
 		var f wire.Frame
 		if f, frames, ok = wire.NextFrame(frames); ok {
-			s.received.Add(f.Kind, len(f.Body))
+			s.received.Add(f.Kind, 1, len(f.Body))
 			ok = s.dispatch(now, a, f)
 		}
 		if !ok {
 			s.drops[dropMalformed]++
 		}
 	}
+	return a
 }
 
 // dispatch hands a frame to its layer, and reports whether it was well formed.

@@ -67,7 +67,7 @@ func (p *Packer) open(kind Kind, size int) []byte {
 	if size > p.Room() {
 		p.Flush()
 	}
-	p.tally.Add(kind, size)
+	p.tally.Add(kind, 1, size)
 	return writer(p.buf).u8(uint8(kind)).count(size)
 }
 

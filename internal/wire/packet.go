@@ -102,9 +102,9 @@ func NextFrame(frames []byte) (f Frame, rest []byte, ok bool) {
 // A Tally counts frames and their bytes by kind.
 type Tally [Kinds]struct{ Frames, Bytes uint64 }
 
-// Add counts one frame.
-func (t *Tally) Add(kind Kind, size int) {
+// Add counts frames whose bodies have one size.
+func (t *Tally) Add(kind Kind, frames, size int) {
 	c := &t[kind.known()]
-	c.Frames++
-	c.Bytes += uint64(size)
+	c.Frames += uint64(frames)
+	c.Bytes += uint64(frames * size)
 }

@@ -113,7 +113,7 @@ func mmsg(call, fd uintptr, headers []mmsghdr, lone bool) (int, syscall.Errno) {
 	for {
 		var n uintptr
 		var errno syscall.Errno
-		if lone && monitorMaySleep {
+		if monitorMaySleep {
 			n, _, errno = unix.RawSyscall6(call, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
 		} else {
 			n, _, errno = unix.Syscall6(call, fd, uintptr(unsafe.Pointer(&headers[0])), uintptr(len(headers)), 0, 0, 0)
