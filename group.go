@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/clique-mesh/clique/internal/link"
+	"github.com/clique-mesh/clique/internal/memory"
 	"github.com/clique-mesh/clique/internal/stack"
 )
 
@@ -30,6 +31,7 @@ type Group struct {
 
 	mu                     sync.Mutex // guards what follows
 	stack                  *stack.Stack
+	ballast                ballast
 	timer                  *time.Timer
 	armed                  time.Duration // when the timer fires
 	reads                  uint64        // that the stack has been told of
@@ -64,6 +66,7 @@ func Join(ctx context.Context, room string, cfg Config) (*Group, error) {
 		stack: stack.New(settings), timer: time.NewTimer(0),
 	}
 	g.self, g.largest = member(g.stack.Self()), g.stack.Largest()
+	g.ballast.size = memory.Scale(ballastSize)
 	g.inbox.ready = make(chan struct{}, 1)
 	var loop sync.WaitGroup
 	g.stop = sync.OnceValue(func() error {

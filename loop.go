@@ -49,6 +49,7 @@ func (g *Group) step() {
 	}
 	out, deadline := g.stack.Tick(now)
 	delivered := g.inbox.push(g.stack.Events())
+	g.ballast.follow(now, delivered)
 	g.arm(now, deadline)
 	g.notify(now)
 
@@ -58,7 +59,7 @@ func (g *Group) step() {
 		g.carrier.Write(out)
 	}
 	g.writeMu.Unlock()
-	if delivered {
+	if delivered > 0 {
 		g.inbox.wake()
 	}
 }

@@ -50,6 +50,8 @@ type congestion struct {
 
 	recovered uint64 // delay met by bytes up to here has been answered
 	cautious  bool   // it has met a queue, so the window no longer doubles
+	shared    bool   // with several who send much, and so keep the channel busy while we wait
+	shut      bool   // it has been full, and is not yet worth opening
 	limited   bool   // the window has held the sender back since it was last idle
 	used      bool   // or at any time in this keep-alive period
 	met       bool   // a queue, since the last summary
@@ -99,9 +101,19 @@ func (c *congestion) beyond() int64 {
 	return max(int64(c.total-c.leading)-int64(c.size()), int64(c.total-c.passed)-int64(c.reach()))
 }
 
+// worthOpening is the room that a full window waits for. The others' dependencies open it packet by
+// packet, and packets that go singly each cost a system call and dependencies of their own: Clark's silly window.
+func (c *congestion) worthOpening() int64 {
+	if !c.shared || c.size() < minWindow*c.packet {
+		return 0
+	}
+	return int64(c.size() / 2)
+}
+
 func (c *congestion) allows(cl class) bool {
 	beyond, early := c.beyond(), c.now < c.paceAt()
-	full := beyond >= 0 || early
+	c.shut = beyond >= 0 || c.shut && beyond > -c.worthOpening()
+	full := c.shut || early
 	c.limited, c.used = c.limited || full, c.used || full
 	extra := min(headroom*c.packet, c.window)
 	switch {

@@ -10,8 +10,6 @@ const (
 	// baseMemory is how long the lowest round trip is remembered, at least. It has
 	// to be forgotten some time, for routes get longer.
 	baseMemory = 20 * time.Second
-	// relayJitter is how much each relay may add to the lowest round trip without a queue.
-	relayJitter = 10 * time.Millisecond
 	// sampleLife is how long a sample says anything of the queues.
 	sampleLife = time.Second
 )
@@ -25,10 +23,11 @@ type delay struct {
 	queued, latest    time.Duration // the time spent in queues: by both of the last two samples, and by the last
 }
 
-// observe takes a sample. It takes two late packets in a row to show a queue, for
+// observe takes a sample, which may exceed the lowest by the allowance without a queue.
+// It takes two late packets in a row to show a queue, for
 // a busy host or a power-saving radio makes single ones too. No path is
 // longer than longest, so a member that has only ever been timed behind a queue still shows it.
-func (d *delay) observe(now, sample, longest time.Duration, relays int) {
+func (d *delay) observe(now, sample, longest, allowance time.Duration) {
 	sample = max(sample, time.Microsecond)
 	if d.smooth == 0 {
 		*d = delay{smooth: sample, deviation: sample / 2, last: sample, lowest: [2]time.Duration{sample, sample}}
@@ -48,7 +47,7 @@ func (d *delay) observe(now, sample, longest time.Duration, relays int) {
 	credible := min(sample, 2*max(d.last, d.timeout())+targetDelay) // one very late packet moves them little
 	d.deviation += ((credible - d.smooth).Abs() - d.deviation) / 4
 	d.smooth += (credible - d.smooth) / 8
-	usual := d.base() + time.Duration(relays)*relayJitter
+	usual := d.base() + allowance
 	d.queued, d.latest = max(min(sample, d.last)-usual, 0), max(sample-usual, 0)
 	d.last, d.lastAt = sample, now
 }

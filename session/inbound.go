@@ -14,6 +14,7 @@ const drainTime = 20 * time.Millisecond
 type sender struct {
 	seen      uint32 // the latest serial
 	seenAt    time.Duration
+	waited    time.Duration // by that packet, in our socket
 	round     uint8
 	roundTrip time.Duration
 }
@@ -29,7 +30,7 @@ func (in *inflow) noteStable(n uint64) { in.stable = max(in.stable, n) }
 
 // Arrive takes a packet's header, and reports whether the packet is its sender's latest.
 // An older one, be it late or replayed, proves nothing about the present.
-func (s *Session) Arrive(now time.Duration, h wire.Header) (fresh bool) {
+func (s *Session) Arrive(now time.Duration, h wire.Header, waited time.Duration) (fresh bool) {
 	from := &s.senders[h.Sender]
 	if !wire.Later(h.Serial, from.seen) {
 		return false
@@ -40,7 +41,7 @@ func (s *Session) Arrive(now time.Duration, h wire.Header) (fresh bool) {
 	if now-s.heardAt > s.cfg.KeepAlive {
 		s.hearingSince = now
 	}
-	from.seen, from.seenAt, s.heardAt = h.Serial, now, now
+	from.seen, from.seenAt, from.waited, s.heardAt = h.Serial, now, waited, now
 	if h.Round != from.round {
 		from.round = h.Round
 		s.roundDue.Add(h.Sender)
@@ -162,11 +163,11 @@ func (s *Session) held(now time.Duration, from *sender) time.Duration {
 func (s *Session) acknowledge(now time.Duration, origin int, out *wire.Packer) {
 	from, in := &s.senders[s.view.Sender(origin)], &s.inflows[origin]
 	accepted, _ := s.cfg.Inbox.Position(origin)
-	credit := s.cfg.Inbox.Credit(origin, s.Window())
+	window := s.Window()
+	credit := s.cfg.Inbox.Credit(origin, window)
 	in.accepted, in.limit = accepted, max(in.limit, accepted+uint64(credit))
-	flight := s.cfg.Inbox.Buffer() / max(s.active.all().And(s.others).Len(), 1)
 	wire.Ack{
-		Origin: origin, Accepted: accepted, Credit: credit, Flight: min(flight, wire.MaxWindow),
-		Seen: from.seen, Held: s.held(now, from),
+		Origin: origin, Accepted: accepted, Credit: credit, Flight: s.flight(origin, window-credit),
+		Seen: from.seen, Held: s.held(now, from), Waited: from.waited,
 	}.Put(out)
 }

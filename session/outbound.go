@@ -30,7 +30,8 @@ func (st *Stream) Ack(now time.Duration, member int, f wire.Ack) {
 	if sample := now - sent.at - f.Held; sent.serial == f.Seen && sample >= 0 {
 		r.timed, s.sampledAt = f.Seen, now
 		s.congestion.pacer.observe(sample + s.ackDelay()/2)
-		if r.delay.observe(now, sample, s.cfg.KeepAlive/2, s.transmissions-1); s.congestion.observe(sent.total, &r.delay, s.crowded()) {
+		s.hosts.note(now, min(f.Waited+s.senders[member].waited, sample, s.cfg.KeepAlive))
+		if r.delay.observe(now, sample, s.cfg.KeepAlive/2, s.allowance(now)); s.congestion.observe(sent.total, &r.delay, s.crowded()) {
 			s.congestion.met = true
 			s.pressure.note(now, sample)
 		}
@@ -90,7 +91,8 @@ func (s *Session) settle() {
 		s.roundTrip = roundTrip
 	}
 	// A relay uses the channel as another sender would, and so do the views that we cannot see.
-	c.bound(len(s.readers), s.senderCount(), max(s.heavy.all().Len(), 2*(s.transmissions-1)))
+	c.bound(len(s.readers), s.senderCount(), max(s.heavy.count, 2*(s.transmissions-1)))
+	c.shared = s.heavy.count > 2
 	c.update(all)
 	c.forget(oldest)
 }

@@ -26,6 +26,7 @@ type subject struct {
 
 	accepted [wire.MaxMembers]uint64
 	credit   int
+	buffer   int
 }
 
 func view(n int) wire.View {
@@ -37,7 +38,7 @@ func view(n int) wire.View {
 }
 
 func newSubject(t *testing.T, v wire.View, budget int) *subject {
-	s := &subject{t: t, now: time.Minute, credit: 1000}
+	s := &subject{t: t, now: time.Minute, credit: 1000, buffer: 512}
 	s.out = wire.NewPacker(packetSize+200, new(wire.Tally), func(packet []byte, _ bool) {
 		var frames []byte
 		for s.header, frames, _ = wire.ParseHeader(append([]byte(nil), packet...)); len(frames) > 0; {
@@ -60,7 +61,7 @@ func (s *subject) Position(origin int) (accepted, known uint64) {
 	return s.accepted[origin], s.accepted[origin]
 }
 func (s *subject) Credit(_, window int) int { return min(s.credit, window) }
-func (s *subject) Buffer() int              { return 512 }
+func (s *subject) Buffer() int              { return s.buffer }
 
 // run lets time pass, for a member that has more to send or not.
 func (s *subject) run(d time.Duration, waiting bool) {

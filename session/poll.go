@@ -61,7 +61,7 @@ func (s *Session) pollLaggards(now time.Duration, waiting bool, out *wire.Packer
 		p.waiting, p.tries, p.askedAt, p.watching, p.awaited = true, 0, now, false, 0
 	}
 	// While the window waits for its pace or for the sample, there is no need to hear from all.
-	unanswered := c.total-c.leading >= uint64(c.size())
+	unanswered := int64(c.total-c.leading) >= int64(c.size())-c.worthOpening()
 	sampling := now < c.paceAt() && c.beyond() < 0 || unanswered && c.sampling() && p.tries < samplingTries
 	if !sampling && p.awaited == 0 {
 		p.watching, p.awaited, p.since = true, c.total, now

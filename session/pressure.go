@@ -2,25 +2,17 @@ package session
 
 import "time"
 
-// pressure follows the round trips of the senders that meet a queue. Where those
-// are very long the channel is overloaded, and ACKs and requests are part of the load.
-type pressure struct {
-	roundTrip time.Duration
-	at        time.Duration
-}
+// Where the round trips of senders that meet a queue are very long, the channel
+// is overloaded, and ACKs and requests are part of the load.
 
-const pressureMemory = 2 * time.Second
+// relayJitter is how much each relay may add to the lowest round trip without a queue.
+const relayJitter = 10 * time.Millisecond
 
-// level falls evenly from the last peak.
-func (p *pressure) level(now time.Duration) time.Duration {
-	left := max(p.at+pressureMemory-now, 0).Milliseconds()
-	return time.Duration(int64(p.roundTrip) * left / pressureMemory.Milliseconds())
-}
-
-func (p *pressure) note(now, roundTrip time.Duration) {
-	if roundTrip > p.level(now) {
-		*p = pressure{roundTrip, now}
-	}
+// allowance is the delay that is no sign of a queue in the network. As in Swift, the wait for a busy
+// host is kept apart: flight bounds that, and smaller windows would only cost the host more wake-ups.
+// Such a host also loses its processor where no socket can tell, so its longest wait of late counts.
+func (s *Session) allowance(now time.Duration) time.Duration {
+	return time.Duration(s.transmissions-1)*relayJitter + s.hosts.level(now)
 }
 
 // SetTransmissions sets how often each packet is sent on its way to everybody.
@@ -32,7 +24,7 @@ func (s *Session) SetTransmissions(n int) {
 }
 
 // crowded reports whether even the smallest windows may be too much for the channel.
-func (s *Session) crowded() bool { return s.transmissions > 1 || s.heavy.all().Len() > 2 }
+func (s *Session) crowded() bool { return s.transmissions > 1 || s.heavy.count > 2 }
 
 // excess is by how much the round trips of a crowded channel are too long.
 func (s *Session) excess(now time.Duration) time.Duration {
@@ -56,7 +48,7 @@ func (s *Session) ackDelay() time.Duration {
 // Pause is how long requests for repair gather after one has gone out. They do
 // so as ACKs do, where many send much through relays or the channel is overloaded.
 func (s *Session) Pause(now time.Duration) time.Duration {
-	if s.excess(now) > 0 || s.transmissions > 1 && s.heavy.all().Len() > 2 {
+	if s.excess(now) > 0 || s.transmissions > 1 && s.heavy.count > 2 {
 		return s.ackDelay()
 	}
 	return 0

@@ -57,7 +57,8 @@ type Session struct {
 	floodAcks     bool
 	active        lately // who has sent data
 	heavy         lately // who has sent full packets
-	pressure      pressure
+	pressure      peak   // of the round trips of senders that meet a queue
+	hosts         peak   // of the time that an exchange has waited in sockets
 	transmissions int
 	loss          lossRate
 
@@ -119,7 +120,7 @@ func (s *Session) Inherit(old *Session) {
 	s.drainedAt = old.drainedAt
 	s.roundTrip, s.loss, s.tail.lossyUntil = old.RoundTrip(old.view.Self), old.loss, old.tail.lossyUntil
 	s.SetTransmissions(old.transmissions)
-	s.sampledAt, s.pressure = old.sampledAt, old.pressure
+	s.sampledAt, s.pressure, s.hosts = old.sampledAt, old.pressure, old.hosts
 	s.stale = true
 	s.congestion.inherit(&old.congestion)
 	for i := range s.view.Together.All() {
@@ -148,15 +149,15 @@ func (s *Session) Window() int {
 	return min(max(s.cfg.Budget/max(s.senderCount(), 2), 1), wire.MaxWindow)
 }
 
-func (s *Session) senderCount() int { return max(s.active.all().Len(), 1) }
+func (s *Session) senderCount() int { return max(s.active.count, 1) }
 
 // Active notes that a member is sending data.
-func (s *Session) Active(member int) { s.active.now.Add(member) }
+func (s *Session) Active(member int) { s.active.add(member) }
 
 // Data notes that a member has sequenced a packet of so many bytes.
 func (s *Session) Data(member, bytes int) {
 	if s.Active(member); bytes > s.cfg.PacketSize/2 {
-		s.heavy.now.Add(member)
+		s.heavy.add(member)
 	}
 }
 

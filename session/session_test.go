@@ -19,7 +19,7 @@ func TestOnlyTheLatestSerialIsFresh(t *testing.T) {
 		serial uint32
 		fresh  bool
 	}{{1, true}, {3, true}, {2, false}, {3, false}} {
-		if s.Arrive(s.now, wire.Header{Sender: 1, Serial: c.serial}) != c.fresh {
+		if s.Arrive(s.now, wire.Header{Sender: 1, Serial: c.serial}, 0) != c.fresh {
 			t.Errorf("serial %d: want fresh=%t", c.serial, c.fresh)
 		}
 	}
@@ -28,8 +28,8 @@ func TestOnlyTheLatestSerialIsFresh(t *testing.T) {
 func TestANewRoundDrawsOneAck(t *testing.T) {
 	s := newSubject(t, view(2), budget)
 	s.accepted[1] = 7
-	s.Arrive(s.now, wire.Header{Sender: 1, Serial: 8})
-	s.Arrive(s.now, wire.Header{Sender: 1, Serial: 9, Round: 1})
+	s.Arrive(s.now, wire.Header{Sender: 1, Serial: 8}, 0)
+	s.Arrive(s.now, wire.Header{Sender: 1, Serial: 9, Round: 1}, 0)
 	s.run(100*ms, false)
 	if got, want := s.acks(), (wire.Ack{Origin: 1, Accepted: 7, Credit: 1000, Flight: 512, Seen: 9}); !slices.Equal(got, []wire.Ack{want}) {
 		t.Errorf("got %+v, want %+v", got, want)
@@ -206,4 +206,45 @@ func TestBulkYieldsWhileAnotherSenderIsLimited(t *testing.T) {
 	s.fits(s.Bulk, yieldWindow)
 	s.run(100*ms, false)
 	s.fits(s.Bulk, first-yieldWindow)
+}
+
+func TestAWaitInASocketIsNoQueueInTheNetwork(t *testing.T) {
+	s := newSubject(t, view(2), budget)
+	s.fits(s.Stream, first)
+	s.ackedAfter(ms, 1)
+	for window := 2 * first; window < 8*first; window *= 2 {
+		s.fits(s.Stream, window)
+		late := s.ack(s.Stream)
+		s.now, late.Waited = s.now+4*targetDelay, 4*targetDelay-ms
+		s.Ack(s.now, 1, late)
+	}
+}
+
+func TestFlightFitsThePathAndFallsWithTheBacklog(t *testing.T) {
+	s := newSubject(t, view(2), budget)
+	s.buffer = wire.MaxWindow
+	s.fill(s.Stream)
+	s.ackedAfter(100*fastestPacket, 1)
+	for unread, want := range map[int]int{0: usefulFlight + 100, 600: usefulFlight - 500, 4000: (usefulFlight + 100) / 8} {
+		if got := s.flight(1, unread); got != want {
+			t.Errorf("with %d unread, the flight is %d, want %d", unread, got, want)
+		}
+	}
+}
+
+func TestAWindowAmongManySendersOpensByHalves(t *testing.T) {
+	s := newSubject(t, view(4), budget)
+	s.Data(1, packetSize)
+	s.Data(2, packetSize)
+	sent := s.fill(s.Stream)
+	acknowledged := func(n int) {
+		for i := 1; i < 4; i++ {
+			s.Acknowledged(s.now, i, uint64(n))
+		}
+	}
+	acknowledged(2)
+	s.fits(s.Stream, 0)
+	if acknowledged(sent); s.fill(s.Stream) < sent {
+		t.Error("the window stays shut")
+	}
 }

@@ -65,7 +65,7 @@ func (c *congestion) update(r readings) {
 	case r.queued > targetDelay && c.window >= c.floor:
 	case r.latest < targetDelay/2 && !c.cautious:
 		c.window += gained
-	case r.queued < targetDelay/4 && !c.paced():
+	case r.queued < targetDelay/4 && (!c.paced() || r.latest < targetDelay/4):
 		c.window += gained / 8
 	default: // by two packets a round trip, between all senders
 		c.window += int(int64(gained) * int64(c.floor/minWindow) / int64(c.window))

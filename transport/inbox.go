@@ -1,12 +1,16 @@
 package transport
 
-import "github.com/clique-mesh/clique/internal/wire"
+import (
+	"bytes"
+
+	"github.com/clique-mesh/clique/internal/wire"
+)
 
 const (
-	// Small messages share slabs, which saves an allocation for each.
-	slabSize    = 64 << 10
-	maxInSlab   = slabSize / 8
-	growthStart = 1 << 20 // a larger message gets its memory as it arrives, not as it claims
+	// Small messages that arrive together share one allocation, and so keep each other alive.
+	maxShared    = 128 << 10
+	smallMessage = 8 << 10
+	growthStart  = 1 << 20 // a larger message gets its memory as it arrives, not as it claims
 )
 
 // An inbox turns the payloads of released packets back into messages.
@@ -16,9 +20,10 @@ type inbox struct {
 	self       uint64
 	partial    []partial // by origin
 	unfinished int       // bytes in partial
-	slab       []byte    // its length is what has been handed out
 	events     []Event
 	spare      []Event
+	pieces     [][]byte // of the last event, which are yet to be copied out of the cache
+	gathered   int      // their bytes
 
 	messages, malformed uint64
 }
@@ -27,7 +32,6 @@ type inbox struct {
 type partial struct {
 	head    []byte // its Record, while that is incomplete
 	record  []byte // nil if the message is for somebody else
-	size    int    // of the memory that record has
 	missing int
 	broken  bool // the stream makes no sense, and is ignored for the rest of the view
 }
@@ -35,28 +39,42 @@ type partial struct {
 func (in *inbox) enter(view *wire.View) {
 	in.view, in.self = view, view.Members[view.Self].Incarnation
 	in.partial, in.unfinished = make([]partial, view.Origins()), 0
-	in.events = append(in.events, Event{View: view})
-	in.backlog.add(view.Self, 64*len(view.Members))
+	in.add(Event{View: view, From: view.Self}, 64*len(view.Members))
 }
 
 func (in *inbox) drain() []Event {
+	in.flush()
 	clear(in.spare)
 	in.events, in.spare = in.spare[:0], in.events
 	return in.spare
 }
 
-// emit delivers whole messages, if it can as part of the last event.
-func (in *inbox) emit(origin int, records []byte, messages int) {
+func (in *inbox) add(e Event, bytes int) {
+	in.flush()
+	in.events = append(in.events, e)
+	in.messages += uint64(e.Messages)
+	in.backlog.add(e.From, bytes)
+}
+
+// gather delivers whole messages, as part of the last event if it can. It keeps records until flush.
+func (in *inbox) gather(origin int, records []byte, messages int) {
 	sender := in.view.Sender(origin)
-	in.messages += uint64(messages)
-	if n := len(in.events); n > 0 && in.events[n-1].From == sender && adjoins(in.events[n-1].Records, records) {
-		last := &in.events[n-1]
-		last.Records, last.Messages = last.Records[:len(last.Records)+len(records)], last.Messages+messages
-		in.backlog.extend(len(records))
-		return
+	if len(in.pieces) == 0 || in.events[len(in.events)-1].From != sender || in.gathered+len(records) > maxShared {
+		in.add(Event{From: sender}, 0)
 	}
-	in.events = append(in.events, Event{From: sender, Records: records, Messages: messages})
-	in.backlog.add(sender, len(records))
+	in.pieces, in.gathered = append(in.pieces, records), in.gathered+len(records)
+	in.events[len(in.events)-1].Messages += messages
+	in.messages += uint64(messages)
+	in.backlog.extend(len(records))
+}
+
+// flush gives the last event its memory, which must happen before the cache reuses its own.
+func (in *inbox) flush() {
+	if len(in.pieces) > 0 {
+		in.events[len(in.events)-1].Records = bytes.Join(in.pieces, nil) // unlike make, it need not clear the memory first
+		clear(in.pieces)
+		in.pieces, in.gathered = in.pieces[:0], 0
+	}
 }
 
 func (in *inbox) deliver(origin int, payload []byte) {
@@ -68,29 +86,28 @@ func (in *inbox) deliver(origin int, payload []byte) {
 		case len(p.head) > 0:
 			payload = in.begin(origin, payload)
 		default:
-			payload = in.whole(origin, payload)
+			if payload = in.whole(origin, payload); len(payload) > 0 {
+				payload = in.begin(origin, payload)
+			}
 		}
 	}
 }
 
 func (in *inbox) forUs(rec wire.Record) bool { return rec.To == 0 || rec.To == in.self }
 
-// whole delivers the complete messages for us that payload starts with, as many as the slab has room for.
-// If there is none, it begins the next.
+// whole delivers the complete messages for us that payload starts with.
 func (in *inbox) whole(origin int, payload []byte) (rest []byte) {
 	end, messages := 0, 0
 	for {
 		rec, n := wire.ParseRecord(payload[end:])
-		next := end + n + rec.Size
-		if n == 0 || next > len(payload) || !in.forUs(rec) || messages > 0 && next > in.room() {
+		if n == 0 || end+n+rec.Size > len(payload) || !in.forUs(rec) {
 			break
 		}
-		end, messages = next, messages+1
+		end, messages = end+n+rec.Size, messages+1
 	}
-	if messages == 0 {
-		return in.begin(origin, payload)
+	if messages > 0 {
+		in.gather(origin, payload[:end], messages)
 	}
-	in.emit(origin, append(in.allocate(end), payload[:end]...), messages)
 	return payload[end:]
 }
 
@@ -107,9 +124,8 @@ func (in *inbox) begin(origin int, payload []byte) (rest []byte) {
 		return nil
 	}
 	if in.forUs(rec) {
-		p.size = min(n+rec.Size, growthStart)
-		p.record = append(in.allocate(p.size), p.head[:n]...)
-		in.unfinished += p.size
+		p.record = append(make([]byte, 0, min(n+rec.Size, growthStart)), p.head[:n]...)
+		in.unfinished += cap(p.record)
 	}
 	p.head, p.missing = p.head[:0], rec.Size
 	return in.extend(origin, payload[n-had:])
@@ -119,37 +135,24 @@ func (in *inbox) extend(origin int, payload []byte) (rest []byte) {
 	p := &in.partial[origin]
 	n := min(p.missing, len(payload))
 	if p.record != nil {
-		if have := len(p.record); have+n > p.size {
-			larger := min(have+p.missing, 5*have)
-			in.unfinished += larger - p.size
-			p.record, p.size = append(make([]byte, 0, larger), p.record...), larger
+		if have := len(p.record); have+n > cap(p.record) {
+			larger := make([]byte, 0, min(have+p.missing, 5*have))
+			in.unfinished += cap(larger) - cap(p.record)
+			p.record = append(larger, p.record...)
 		}
 		p.record = append(p.record, payload[:n]...)
 	}
 	if p.missing -= n; p.missing == 0 && p.record != nil {
-		in.unfinished -= p.size
-		in.emit(origin, p.record, 1)
+		in.finish(origin, p.record)
 		p.record = nil
 	}
 	return payload[n:]
 }
 
-// room is what is left of the slab.
-func (in *inbox) room() int { return cap(in.slab) - len(in.slab) }
-
-// allocate returns an empty slice for n bytes. In a slab its capacity reaches beyond them, for adjoins.
-func (in *inbox) allocate(n int) []byte {
-	if n > in.room() {
-		if n > maxInSlab {
-			return make([]byte, 0, n)
-		}
-		// Slabs start small, for most members never receive much.
-		in.slab = make([]byte, 0, min(max(2*cap(in.slab), n), slabSize))
+func (in *inbox) finish(origin int, record []byte) {
+	if in.unfinished -= cap(record); len(record) <= smallMessage {
+		in.gather(origin, record, 1)
+	} else {
+		in.add(Event{From: in.view.Sender(origin), Records: record, Messages: 1}, len(record))
 	}
-	at := len(in.slab)
-	in.slab = in.slab[:at+n]
-	return in.slab[at:at]
 }
-
-// adjoins reports whether b starts in memory where a ends.
-func adjoins(a, b []byte) bool { return len(a) < cap(a) && &a[:len(a)+1][len(a)] == &b[0] }

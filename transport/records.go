@@ -27,7 +27,7 @@ func (r *records) current() (rec wire.Record, sent int) {
 }
 
 func (r *records) push(rec wire.Record, data []byte) uint64 {
-	if r.head > 0 && (r.head == len(r.buf) || r.head >= 4*(len(r.buf)-r.head)) {
+	if rest := len(r.buf) - r.head; r.head > 0 && (rest == 0 || r.head >= rest && len(r.buf)+wire.MaxRecord+len(data) > cap(r.buf)) {
 		r.buf = r.buf[:copy(r.buf, r.buf[r.head:])]
 		r.head, r.sent = 0, r.sent-r.head
 	}

@@ -131,7 +131,7 @@ func (r *room) until(cond func() bool) {
 
 func (m *member) receive(packet []byte) {
 	h, frames, _ := wire.ParseHeader(packet)
-	for ours, fresh := m.Arrive(m.room.now, h); ours && len(frames) > 0; {
+	for ours, fresh := m.Arrive(m.room.now, h, 0); ours && len(frames) > 0; {
 		var f wire.Frame
 		if f, frames, _ = wire.NextFrame(frames); f.Kind != wire.KindHello && !m.Receive(m.room.now, h, fresh, f) {
 			m.room.t.Fatalf("%s refuses a %v", m.self.Name, f.Kind)

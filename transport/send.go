@@ -9,7 +9,7 @@ import (
 
 const (
 	// burst is how many packets one tick sends, so that arrivals get their turn.
-	burst = 424
+	burst = 212
 	// minPayload is the least room worth starting a packet's data in.
 	minPayload = 400
 	// bulkEvery ordinary packets, one of bulk goes first, so that it is never starved for good.
@@ -73,6 +73,7 @@ func (c *channel) tick(now time.Duration) time.Duration {
 
 // review acknowledges and lets go of what has changed since the last tick.
 func (c *channel) review() {
+	c.t.inbox.flush()
 	for _, s := range c.streams {
 		c.touched.Add(s.origin)
 		for _, o := range s.outboxes {

@@ -34,7 +34,7 @@ type Config struct {
 type Event struct {
 	View     *wire.View
 	From     int
-	Records  []byte // each message behind its wire.Record; the receiver's to keep, up to its length
+	Records  []byte // each message behind its wire.Record; the receiver's to keep
 	Messages int    // how many
 }
 
@@ -107,9 +107,9 @@ func (t *Transport) Drained() bool {
 	return true
 }
 
-// Arrive takes a packet's header. It reports whether the packet belongs to a
-// view that the transport serves, and whether it is its sender's latest there.
-func (t *Transport) Arrive(now time.Duration, h wire.Header) (ours, fresh bool) {
+// Arrive takes the header of a packet that has waited so long in the socket. It reports whether the
+// packet belongs to a view that the transport serves, and whether it is its sender's latest there.
+func (t *Transport) Arrive(now time.Duration, h wire.Header, waited time.Duration) (ours, fresh bool) {
 	c := t.channelOf(h)
 	if c == nil {
 		return false, false
@@ -117,7 +117,7 @@ func (t *Transport) Arrive(now time.Duration, h wire.Header) (ours, fresh bool) 
 	if c == t.channel && t.unseen.Has(h.Sender) {
 		t.arrived(h.Sender)
 	}
-	return true, c.session.Arrive(now, h)
+	return true, c.session.Arrive(now, h, waited)
 }
 
 func (t *Transport) channelOf(h wire.Header) *channel {

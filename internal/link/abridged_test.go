@@ -13,7 +13,7 @@ func lengths(n *network) map[int]int {
 		for _, d := range from.Drain() {
 			for _, to := range n.hosts[1:] {
 				if d.Path.Addr.Addr() == address(to.index, 0).Addr() || d.Path.Segment != 0 && n.hears == nil {
-					packet, _, _ := to.Receive(n.now, Datagram{bytes.Clone(d.Data), Path{Segment: d.Path.Segment, Addr: address(0, ownPort)}})
+					packet, _, _ := to.Receive(n.now, Datagram{Data: bytes.Clone(d.Data), Path: Path{Segment: d.Path.Segment, Addr: address(0, ownPort)}})
 					got[to.index] += len(packet)
 				}
 			}

@@ -1,6 +1,9 @@
 package link
 
-import "net/netip"
+import (
+	"net/netip"
+	"time"
+)
 
 // MaxDatagram is the largest UDP payload that Clique sends. It fits the
 // smallest IPv6 link, so that any member can repair or relay any packet on any
@@ -29,6 +32,8 @@ type Path struct {
 type Datagram struct {
 	Data []byte
 	Path Path
+	// Waited is how long it lay in the socket, or 0 if that is unknown.
+	Waited time.Duration
 }
 
 // Attachment is what a carrier knows of the host's network just now.

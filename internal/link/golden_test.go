@@ -126,7 +126,7 @@ func TestGoldenDatagrams(t *testing.T) {
 			l = newTestLink(2, testKey)
 		}
 		from := Path{Addr: address(1, ownPort)}
-		packet, origin, _ := l.Receive(0, Datagram{data, from})
+		packet, origin, _ := l.Receive(0, Datagram{Data: data, Path: from})
 		if drops := l.Stats().Drops; len(drops) > 0 && name != "refusal" {
 			t.Errorf("%s: %v", name, drops)
 		}
@@ -152,12 +152,12 @@ func FuzzReceive(f *testing.F) {
 		from, to := n.hosts[0], n.hosts[1]
 		for _, data := range [][]byte{first, next} {
 			ParseListing(data)
-			newTestLink(9, testKey).Receive(0, Datagram{bytes.Clone(data), Path{Segment: 1}})
+			newTestLink(9, testKey).Receive(0, Datagram{Data: bytes.Clone(data), Path: Path{Segment: 1}})
 			data = bytes.Clone(data)
 			if len(data) >= openHeaderSize && flags(data[0]).kind() <= kindHop {
 				from.self.take(flags(data[0]).kind()).append(data[:prefixSize])
 			}
-			to.Receive(n.now, Datagram{data, Path{Addr: address(0, ownPort)}})
+			to.Receive(n.now, Datagram{Data: data, Path: Path{Addr: address(0, ownPort)}})
 			n.tap, n.hears = nil, func(int, int, Path) bool { return false }
 			n.flush(to)
 			n.run(2 * second)

@@ -198,7 +198,7 @@ func (n *network) transmit(from *host, d Datagram) {
 				addressed = slices.Contains(to.segments, segment(d.Path.Segment))
 			}
 			if addressed && (to == from || (n.hears == nil || n.hears(from.index, to.index, d.Path)) && n.rand.Float64() >= n.loss) {
-				n.receive(to, Datagram{bytes.Clone(d.Data), Path{Segment: d.Path.Segment, Addr: address(from.index, ownPort)}})
+				n.receive(to, Datagram{Data: bytes.Clone(d.Data), Path: Path{Segment: d.Path.Segment, Addr: address(from.index, ownPort)}})
 			}
 		}
 	})

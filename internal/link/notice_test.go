@@ -13,7 +13,7 @@ func (n *network) survey(queries int) (listings []Listing) {
 	}
 	for range queries {
 		for _, h := range n.hosts {
-			n.receive(h, Datagram{SurveyQuery(), Path{Segment: 1, Directory: true}})
+			n.receive(h, Datagram{Data: SurveyQuery(), Path: Path{Segment: 1, Directory: true}})
 		}
 		n.run(ms)
 	}

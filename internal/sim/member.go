@@ -15,9 +15,6 @@ import (
 	"github.com/clique-mesh/clique/transport"
 )
 
-// socketBuffer is how many datagrams wait for a paused member.
-const socketBuffer = 512
-
 // A Member is one process. It drives its stack as package clique does.
 type Member struct {
 	Name  string // the host's, with a suffix after a restart
@@ -35,6 +32,7 @@ type Member struct {
 	wakeAt  time.Duration
 	frames  wire.Tally
 	scratch []byte
+	batch   []link.Datagram
 
 	wanted   wanted
 	unread   []transport.Event
@@ -42,7 +40,7 @@ type Member struct {
 	pace     time.Duration // between reads
 	readAt   time.Duration
 
-	socket                         []*Datagram
+	socket                         []arrival
 	paused, busy, leaving, stopped bool
 }
 
@@ -115,31 +113,11 @@ func (m *Member) Pause(d time.Duration) {
 		m.w.Logf("%s resumes", m.Name)
 		m.paused = false
 		m.step()
-		socket := m.socket
-		m.socket = nil
-		for _, d := range socket {
-			m.receive(d)
-		}
+		m.readSocket()
 	})
 }
 
 func (m *Member) now() time.Duration { return m.w.now - m.born }
-
-func (m *Member) receive(d *Datagram) {
-	if !m.paused {
-		m.arrive(d.Datagram)
-	} else if len(m.socket) < socketBuffer {
-		m.socket = append(m.socket, d)
-	}
-}
-
-func (m *Member) arrive(d link.Datagram) {
-	if !m.stopped {
-		m.scratch = append(m.scratch[:0], d.Data...)
-		m.Stack.Receive(m.now(), link.Datagram{Data: m.scratch, Path: d.Path})
-		m.step()
-	}
-}
 
 func (m *Member) wake() {
 	m.wakeAt = timer.Never

@@ -67,6 +67,7 @@ type Host struct {
 	FailAfter, StallAfter time.Duration // if not the world's
 	Version               wire.Version  // if not the latest
 	Budget                int           // if not the world's
+	WakeAfter             time.Duration // how long a member takes to wake for a datagram, so that it reads batches
 	Memory                int           // for large messages, if that is bounded
 
 	index   int

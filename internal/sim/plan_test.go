@@ -96,6 +96,7 @@ func newPlan(w *World) *plan {
 	w.LongNames = w.chance(0.1) // so that an INSTALL outgrows a packet
 	for i := range size {
 		p.hosts = append(p.hosts, w.Host(hostName(i)))
+		p.hosts[i].WakeAfter = []time.Duration{0, 100 * time.Microsecond, 2 * ms}[(w.Seed+uint64(i))%3]
 		if collide && i < 2 {
 			p.hosts[i].WireID = 7
 		}

@@ -12,9 +12,10 @@ import (
 // An arrival is a packet on its way through the layers.
 type arrival struct {
 	wire.Header
-	origin uint32 // the sender's wire id
-	ours   bool   // of a view that the transport serves
-	fresh  bool   // its sender's latest in that view
+	origin uint32        // the sender's wire id
+	waited time.Duration // in the socket
+	ours   bool          // of a view that the transport serves
+	fresh  bool          // its sender's latest in that view
 }
 
 // Receive takes a batch of datagrams, which it may overwrite and does not keep.
@@ -22,16 +23,17 @@ func (s *Stack) Receive(now time.Duration, batch ...link.Datagram) {
 	now = s.advance(now)
 	for len(batch) > 0 {
 		packets, origin, rest := s.link.ReceiveRun(now, batch)
+		a := arrival{origin: origin, waited: batch[len(batch)-len(rest)-1].Waited}
 		for batch = rest; len(packets) > 0 && !s.members.Leaving(); {
-			packets = s.receiveRun(now, packets, origin)
+			packets = s.receiveRun(now, a, packets)
 		}
 	}
 }
 
 // receiveRun takes the first of a sender's packets, and those that continue its
 // data. They are no more of a sign of life than it is. It returns the rest.
-func (s *Stack) receiveRun(now time.Duration, packets [][]byte, origin uint32) (rest [][]byte) {
-	if a := s.receivePacket(now, packets[0], origin); a.fresh {
+func (s *Stack) receiveRun(now time.Duration, a arrival, packets [][]byte) (rest [][]byte) {
+	if a = s.receivePacket(now, a, packets[0]); a.fresh {
 		if n, body := wire.Successors(packets); n > 0 && s.Continue(now, a.Header, packets[1:1+n], body) {
 			s.received.Add(wire.KindData, n, len(packets[0])-body)
 			return packets[1+n:]
@@ -40,17 +42,17 @@ func (s *Stack) receiveRun(now time.Duration, packets [][]byte, origin uint32) (
 	return packets[1:]
 }
 
-func (s *Stack) receivePacket(now time.Duration, packet []byte, origin uint32) arrival {
+func (s *Stack) receivePacket(now time.Duration, a arrival, packet []byte) arrival {
 	h, frames, ok := wire.ParseHeader(packet)
 	if !ok || len(packet) > s.link.MaxPacket() {
 		s.drops[dropMalformed]++
-		return arrival{}
+		return a
 	}
-	a := arrival{Header: h, origin: origin}
+	a.Header = h
 	s.members.Witness(now, h)
-	a.ours, a.fresh = s.Arrive(now, h)
+	a.ours, a.fresh = s.Arrive(now, h, a.waited)
 	if a.fresh {
-		s.wireIDs[h.Sender] = origin
+		s.wireIDs[h.Sender] = a.origin
 	}
 	s.members.Arrive(now, h, a.fresh)
 	for len(frames) > 0 {

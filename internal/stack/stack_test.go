@@ -76,7 +76,7 @@ func (b *bench) deliver(to *Stack, d link.Datagram) {
 		to.Receive(b.now, d)
 	} else if packet, origin, ok := to.link.Receive(to.advance(b.now), d); ok {
 		b.tap(packet)
-		to.receivePacket(to.clock.now, packet, origin)
+		to.receivePacket(to.clock.now, arrival{origin: origin}, packet)
 	}
 }
 
@@ -169,7 +169,7 @@ func mutate(tb testing.TB, seed uint64, steps int) {
 				at := wire.HeaderSize + random.IntN(min(len(packet)-wire.HeaderSize, 48))
 				packet[at] = []byte{byte(random.Uint32()), byte(random.IntN(int(wire.Kinds))), packet[at] + 1, 0xff}[random.IntN(4)]
 			}
-			s.receivePacket(s.advance(b.now), packet, 1)
+			s.receivePacket(s.advance(b.now), arrival{origin: 1}, packet)
 		}
 	}
 	runtime.GC()

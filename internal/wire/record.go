@@ -46,7 +46,12 @@ func (rec Record) Append(b []byte) []byte {
 // ParseRecord decodes a record and returns its length, which is 0 if b is too short or malformed.
 // It runs several times for every message, so it does without a reader.
 func ParseRecord(b []byte) (rec Record, n int) {
-	head, n := binary.Uvarint(b)
+	var head uint64
+	if len(b) >= 2 && b[0] >= 0x80 && b[1] < 0x80 { // a message of 16 B to 2 KiB
+		head, n = uint64(b[0]&0x7f)|uint64(b[1])<<7, 2
+	} else {
+		head, n = binary.Uvarint(b)
+	}
 	if n <= 0 || head>>recordFlags > MaxMessage {
 		return Record{}, 0
 	}

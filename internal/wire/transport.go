@@ -139,18 +139,27 @@ type Ack struct {
 	Credit   int           // packets beyond those that the member has room for
 	Flight   int           // packets that its socket can buffer for this sender
 	Seen     uint32        // the latest serial heard from the sender
-	Held     time.Duration // since that serial arrived
+	Held     time.Duration // since that serial was read
+	Waited   time.Duration // in the socket before that, in whole milliseconds
 }
 
 // Put adds the frame to a packet.
 func (f Ack) Put(p *Packer) {
-	p.end(KindAck, p.begin().index(f.Origin).number(f.Accepted).count(f.Credit).count(f.Flight).u32(f.Seen).duration(f.Held))
+	w := p.begin().index(f.Origin).number(f.Accepted).count(f.Credit).count(f.Flight).u32(f.Seen).duration(f.Held)
+	if ms := f.Waited.Milliseconds(); ms > 0 {
+		w = w.number(uint64(ms))
+	}
+	p.end(KindAck, w)
 }
 
 // ParseAck decodes an ACK frame.
 func ParseAck(b []byte) (Ack, bool) {
 	r := reader{b: b}
-	return Ack{r.index(), r.number(), r.count(MaxWindow), r.count(MaxWindow), r.u32(), r.duration()}, r.ok()
+	f := Ack{r.index(), r.number(), r.count(MaxWindow), r.count(MaxWindow), r.u32(), r.duration(), 0}
+	if r.more() {
+		f.Waited = time.Duration(min(r.number(), uint64(MaxDuration.Milliseconds()))) * time.Millisecond
+	}
+	return f, r.ok()
 }
 
 // Probe asks members for an ACK at once.

@@ -141,6 +141,7 @@ func samples() []putter {
 		NewInstall([]Part{crowd}, Version1), // in chunks
 
 		// With the trailing fields of version 2.
+		Ack{Origin: 1, Accepted: 17, Credit: 1536, Flight: 64, Seen: 0x01020304, Held: 20 * time.Millisecond, Waited: 130 * time.Millisecond},
 		Hello{Incarnation: ann.Incarnation, Epoch: 4, FailAfter: 12 * time.Second},
 		Propose{Ballot: 513, Keep: Set{0b111}, Missing: Set{0b100}, Left: Set{0b1000}, Renounced: Set{0b101}},
 		Report{Ballot: 513, Member: 2, Accepted: []uint64{1, 0, 200}, Version: Version2, Aborted: true},

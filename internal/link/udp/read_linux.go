@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"runtime"
 	"syscall"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -12,6 +13,7 @@ import (
 
 const (
 	readSlots = 64       // arrivals in one system call
+	fewSlots  = 8        // the same, unless single datagrams crowd in: what is read stays in the processor's cache
 	slotSize  = 64 << 10 // fits what UDP_GRO joins
 )
 
@@ -21,12 +23,12 @@ type mmsghdr struct {
 	n uint32
 }
 
-// A sockaddr has room for either family's, and a control for packet info and a segment size.
+// A sockaddr has room for either family's, and a control for packet info, a segment size and a time.
 type (
 	sockaddr [unix.SizeofSockaddrInet6]byte
 	control  struct {
 		_     [0]uintptr // aligned like a cmsghdr
-		bytes [64]byte
+		bytes [96]byte
 	}
 )
 
@@ -38,7 +40,7 @@ type batchReader struct {
 	memory  []byte
 	n       int
 	errno   syscall.Errno
-	streak  int // calls in a row that found something, up to 2
+	slots   int // for the next call
 
 	headers  [readSlots]mmsghdr
 	vectors  [readSlots]unix.Iovec
@@ -62,7 +64,8 @@ func newReader(s *socket) reader {
 	if mayOffload() {
 		_ = s.setOption(unix.IPPROTO_UDP, unix.UDP_GRO, 1) // without it, datagrams come singly
 	}
-	r := &batchReader{raw: raw, memory: memory, n: readSlots}
+	_ = s.setOption(unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1) // without it, a busy host passes for a busy network
+	r := &batchReader{raw: raw, memory: memory, n: readSlots, slots: fewSlots}
 	r.attempt = r.try
 	for i := range r.headers {
 		r.vectors[i].Base = &memory[i*slotSize]
@@ -86,30 +89,32 @@ func (r *batchReader) read() ([]arrival, error) {
 	if r.errno != 0 {
 		return nil, r.errno
 	}
+	now, crowded := time.Now(), r.n >= fewSlots
 	for i := range r.n {
 		h, a := &r.headers[i], &r.arrivals[i]
 		*a = arrival{data: r.memory[i*slotSize:][:h.n], from: r.sources[i].addrPort()}
-		a.parseControl(r.controls[i].bytes[:h.Controllen])
+		a.parseControl(now, r.controls[i].bytes[:h.Controllen])
+		crowded = crowded && a.stride == 0
+	}
+	if r.slots = fewSlots; crowded {
+		r.slots = readSlots
 	}
 	return r.arrivals[:r.n], nil
 }
 
 // try reports false if there is nothing to read yet.
 func (r *batchReader) try(fd uintptr) bool {
-	r.n, r.errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers[:], r.streak < 2)
-	if r.streak = min(r.streak+1, 2); r.n == 0 {
-		r.streak = 0
-	}
+	r.n, r.errno = mmsg(unix.SYS_RECVMMSG, fd, r.headers[:r.slots])
 	return r.errno != unix.EAGAIN
 }
 
 // With one processor, only the runtime's monitor thread lets other goroutines run beside a busy one.
 var monitorMaySleep = runtime.GOMAXPROCS(0) > 1
 
-// mmsg calls recvmmsg or sendmmsg on a socket that does not block. A call for a
-// lone datagram bypasses the scheduler, which in an idle process would first
-// wake its monitor thread: that takes longer than the call.
-func mmsg(call, fd uintptr, headers []mmsghdr, lone bool) (int, syscall.Errno) {
+// mmsg calls recvmmsg or sendmmsg on a socket that does not block. It bypasses the
+// scheduler, which would wake its monitor thread, and then another to take over
+// the processor: that takes longer than the call.
+func mmsg(call, fd uintptr, headers []mmsghdr) (int, syscall.Errno) {
 	for {
 		var n uintptr
 		var errno syscall.Errno
@@ -134,12 +139,14 @@ func (s *sockaddr) addrPort() netip.AddrPort {
 	return netip.AddrPortFrom(netip.AddrFrom16([16]byte(s[8:])).Unmap(), port)
 }
 
-func (a *arrival) parseControl(rest []byte) {
+func (a *arrival) parseControl(now time.Time, rest []byte) {
 	for len(rest) >= unix.SizeofCmsghdr {
 		h, data, next, err := unix.ParseOneSocketControlMessage(rest)
 		switch {
 		case err != nil:
 			return
+		case h.Level == unix.SOL_SOCKET && h.Type == unix.SO_TIMESTAMP && len(data) >= int(unsafe.Sizeof(unix.Timeval{})):
+			a.waited = max(now.Sub(time.Unix((*unix.Timeval)(unsafe.Pointer(&data[0])).Unix())), 0)
 		case h.Level == unix.IPPROTO_UDP && h.Type == unix.UDP_GRO && len(data) >= 4:
 			a.stride = int(binary.NativeEndian.Uint32(data))
 		case h.Level == unix.IPPROTO_IP && h.Type == unix.IP_PKTINFO && len(data) >= unix.SizeofInet4Pktinfo:

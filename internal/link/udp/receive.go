@@ -17,6 +17,7 @@ type arrival struct {
 	from    netip.AddrPort
 	to      netip.Addr
 	ifindex int
+	waited  time.Duration // in the socket
 }
 
 // A reader takes arrivals from one socket.
@@ -115,7 +116,7 @@ func (a *arrival) split(batch []link.Datagram, path link.Path) []link.Datagram {
 		if a.stride > 0 {
 			n = min(n, a.stride)
 		}
-		batch = append(batch, link.Datagram{Data: rest[:n:n], Path: path})
+		batch = append(batch, link.Datagram{Data: rest[:n:n], Path: path, Waited: a.waited})
 		rest = rest[n:]
 	}
 	return batch

@@ -181,7 +181,7 @@ func (w *batchWriter) call(headers []mmsghdr) (int, error) {
 
 // try reports false to wait for room. Only then does a Write pay for a deadline.
 func (w *batchWriter) try(fd uintptr) bool {
-	w.sent, w.errno = mmsg(unix.SYS_SENDMMSG, fd, w.pending, w.datagrams == 1)
+	w.sent, w.errno = mmsg(unix.SYS_SENDMMSG, fd, w.pending)
 	if w.errno != unix.EAGAIN || time.Since(w.stuck) < stuckFor {
 		return true
 	}

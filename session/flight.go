@@ -1,0 +1,22 @@
+package session
+
+import (
+	"time"
+
+	"github.com/clique-mesh/clique/internal/wire"
+)
+
+// More packets than keep the path full would only wait in memory, at every member.
+const (
+	usefulFlight  = 1024                 // packets from all senders, on a path of no length
+	fastestPacket = 8 * time.Microsecond // a longer path holds one more for each of these: 1.2 Gbit/s
+)
+
+// flight is how many packets of an origin may be on their way to this member, while so many
+// of them are unread. A reader that lags thus slows a sender long before its credit stops it.
+func (s *Session) flight(origin, unread int) int {
+	senders := max(s.active.all.And(s.others).Len(), 1)
+	path := min(s.readers[s.view.Sender(origin)].delay.base(), time.Second) + s.ackDelay()
+	useful := (usefulFlight + int(path/fastestPacket)) / senders
+	return min(max(useful-unread, useful/8), s.cfg.Inbox.Buffer()/senders, wire.MaxWindow)
+}
