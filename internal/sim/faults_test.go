@@ -8,7 +8,7 @@ import (
 
 var (
 	plainFaults = []func(*plan){crash, restart, leave, pause, stall, split, cutOneWay, deafen, mute, flap, blackHole, loseKind, crashLoop, roam}
-	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake, withhold, vanish, interrupt}, plainFaults...)
+	allFaults   = append([]func(*plan){ambush, ambush, ambush, overtake, withhold, vanish, loseReport, interrupt}, plainFaults...)
 
 	// These take a member away altogether, so several members may suffer them at no cost to the rest.
 	absences = []func(*plan){roam, roam, roam, crashLoop, restart, leave, pause}
@@ -244,6 +244,17 @@ func interrupt(p *plan) {
 		pick(p.World, p.Members...).Send(min(p.Budget, 100)*pick(p.World, 1500, 4000), opt)
 	}
 	p.later(p.Upto(300*ms), p.provokeViewChange)
+}
+
+// loseReport keeps a member's reports from the leader, though the others hear them.
+func loseReport(p *plan) {
+	m := p.victim()
+	p.Logf("the leader misses the reports of %s", m.Name)
+	p.Net.Drop = func(d *Datagram, to *Member) bool {
+		return d.From == m && d.Has(wire.KindReport) && to.Stack.View().Self == 0
+	}
+	p.later(p.length(), func() { p.Net.Drop = nil })
+	p.provokeViewChange()
 }
 
 // vanish has a member report a packet that nobody else holds, and then fall silent.
