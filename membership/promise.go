@@ -85,7 +85,7 @@ func (m *Membership) promise(now time.Duration, b wire.Ballot, keep wire.Set) {
 	}
 }
 
-// reportDelay spreads a crowd's reports. A few need none, and the shortest timer takes about a millisecond.
+// reportDelay spreads a crowd's reports. A few need none, and are spared the timer.
 func (m *Membership) reportDelay() time.Duration {
 	if !m.crowded() {
 		return 0
