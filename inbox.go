@@ -11,7 +11,7 @@ import (
 const (
 	// creditEvery is how many bytes are read before the stack is told without being asked.
 	creditEvery = 128 << 10
-	// messageBatch is how many messages of one event are decoded and allocated together.
+	// messageBatch is how many messages of one event are allocated together.
 	messageBatch = 256
 )
 
@@ -30,8 +30,8 @@ type inbox struct {
 	uncredit int // bytes read since the stack last looked
 	view     ViewID
 	members  []Member
-	decoded  []Message // from the first event
-	read     int       // of those
+	messages []Message // for the first event
+	used     int       // of those
 }
 
 // push returns the bytes that it has added, and at least one for each event.
@@ -77,7 +77,7 @@ func (in *inbox) readSince(reads uint64) bool {
 func (in *inbox) discard() {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.events, in.first, in.decoded, in.read = nil, 0, nil, 0
+	in.events, in.first, in.messages, in.used = nil, 0, nil, 0
 }
 
 // pop returns the next event or nil, and whether the stack should be told now.
@@ -97,13 +97,9 @@ func (in *inbox) pop(stalled, woke bool) (ev Event, credit bool) {
 	if e.View != nil {
 		ev = in.enter(e.View)
 	} else {
-		if in.read == len(in.decoded) {
-			in.decode(e)
-		}
-		ev = &in.decoded[in.read]
-		in.read++
+		ev = in.message(e)
 	}
-	if in.read == len(in.decoded) && e.Messages == 0 {
+	if e.Messages == 0 {
 		in.finish()
 		credit = stalled || in.uncredit >= creditEvery
 	}
@@ -121,24 +117,24 @@ func (in *inbox) giveUp() {
 	in.sleepers--
 }
 
-// decode takes the next messages off an event.
-func (in *inbox) decode(e *transport.Event) {
-	from, records := in.members[e.From], e.Records
-	in.decoded, in.read = make([]Message, min(e.Messages, messageBatch)), 0
-	for i := range in.decoded {
-		rec, n := wire.ParseRecord(records)
-		end, m := n+rec.Size, &in.decoded[i]
-		m.From, m.View, m.Data = from, in.view, records[n:end:end]
-		m.Stream, m.Total, m.Direct = rec.Stream, rec.Total, rec.To != 0
-		records = records[end:]
+// message takes the next message off an event.
+func (in *inbox) message(e *transport.Event) *Message {
+	if in.used == len(in.messages) {
+		in.messages, in.used = make([]Message, min(e.Messages, messageBatch)), 0
 	}
-	in.uncredit += len(e.Records) - len(records)
-	e.Records, e.Messages = records, e.Messages-len(in.decoded)
+	rec, n := wire.ParseRecord(e.Records)
+	m, end := &in.messages[in.used], n+rec.Size
+	m.From, m.View, m.Data = in.members[e.From], in.view, e.Records[n:end:end]
+	m.Stream, m.Total, m.Direct = rec.Stream, rec.Total, rec.To != 0
+	e.Records, e.Messages = e.Records[end:], e.Messages-1
+	in.used++
+	in.uncredit += end
+	return m
 }
 
 // finish lets go of the first event.
 func (in *inbox) finish() {
-	in.events[in.first], in.decoded, in.read = transport.Event{}, nil, 0
+	in.events[in.first], in.messages, in.used = transport.Event{}, nil, 0
 	in.finished++
 	if in.first++; in.first == len(in.events) {
 		in.swamped.Store(false)

@@ -8,7 +8,7 @@ import (
 
 // More packets than keep the path full would only wait in memory, at every member.
 const (
-	usefulFlight  = 1024                 // packets from all senders, on a path of no length
+	usefulFlight  = 2048                 // packets from all senders, on a path of no length
 	fastestPacket = 8 * time.Microsecond // a longer path holds one more for each of these: 1.2 Gbit/s
 )
 
@@ -17,6 +17,10 @@ const (
 func (s *Session) flight(origin, unread int) int {
 	senders := max(s.active.all.And(s.others).Len(), 1)
 	path := min(s.readers[s.view.Sender(origin)].delay.base(), time.Second) + s.ackDelay()
-	useful := (usefulFlight + int(path/fastestPacket)) / senders
+	useful := usefulFlight
+	if s.heavy.all.Has(s.view.Self) { // our own packets take the other half
+		useful /= 2
+	}
+	useful = (useful + int(path/fastestPacket)) / senders
 	return min(max(useful-unread, useful/8), s.cfg.Inbox.Buffer()/senders, wire.MaxWindow)
 }

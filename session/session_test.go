@@ -225,7 +225,8 @@ func TestFlightFitsThePathAndFallsWithTheBacklog(t *testing.T) {
 	s.buffer = wire.MaxWindow
 	s.fill(s.Stream)
 	s.ackedAfter(100*fastestPacket, 1)
-	for unread, want := range map[int]int{0: usefulFlight + 100, 600: usefulFlight - 500, 4000: (usefulFlight + 100) / 8} {
+	const full = usefulFlight/2 + 100 // since it sends too
+	for unread, want := range map[int]int{0: full, 600: full - 600, 4000: full / 8} {
 		if got := s.flight(1, unread); got != want {
 			t.Errorf("with %d unread, the flight is %d, want %d", unread, got, want)
 		}
