@@ -22,7 +22,8 @@ type Member struct {
 // An Event is a [*Message] or a [*View]. Ignore kinds that you do not know.
 type Event interface{ event() }
 
-// A Message is what one member sent.
+// A Message is what one member sent. Small ones that arrive together share up to
+// 128 KiB of memory, so clone the Data of one that is to outlive the others by far.
 type Message struct {
 	From   Member
 	View   ViewID // where everybody delivers it

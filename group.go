@@ -71,7 +71,7 @@ func Join(ctx context.Context, room string, cfg Config) (*Group, error) {
 	var loop sync.WaitGroup
 	g.stop = sync.OnceValue(func() error {
 		g.mu.Lock()
-		g.closed = true
+		g.closed, g.ballast = true, ballast{}
 		g.mu.Unlock()
 		close(g.done)
 		loop.Wait()

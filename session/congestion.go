@@ -41,7 +41,7 @@ type congestion struct {
 	initial   int
 	window    int
 	floor     int
-	ceiling   int // what the readers' sockets can hold
+	ceiling   int // the flight that the readers offer
 	roundCost int // of the ACKs that a round draws; fewer bytes are not worth one
 	span      int // the least reach that keeps rounds cheap
 
@@ -83,7 +83,7 @@ func (c *congestion) size() int { return min(c.window, c.ceiling) }
 
 // reach is what may be in flight to any reader that is not quiet.
 func (c *congestion) reach() int {
-	if c.cautious && c.window < c.ceiling { // the channel is slower than the sockets
+	if c.cautious && c.window < c.ceiling { // the channel is slower than the readers
 		return max(c.window, c.span)
 	}
 	return min(max(c.window, c.span), c.ceiling)

@@ -3,6 +3,7 @@ package session
 import (
 	"time"
 
+	"github.com/clique-mesh/clique/internal/timer"
 	"github.com/clique-mesh/clique/internal/wire"
 )
 
@@ -16,7 +17,10 @@ const (
 // of them are unread. A reader that lags thus slows a sender long before its credit stops it.
 func (s *Session) flight(origin, unread int) int {
 	senders := max(s.active.all.And(s.others).Len(), 1)
-	path := min(s.readers[s.view.Sender(origin)].delay.base(), time.Second) + s.ackDelay()
+	path := s.ackDelay()
+	if base := s.readers[s.view.Sender(origin)].delay.base(); base != timer.Never {
+		path += base
+	}
 	useful := usefulFlight
 	if s.heavy.all.Has(s.view.Self) { // our own packets take the other half
 		useful /= 2

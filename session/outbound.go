@@ -8,10 +8,11 @@ import (
 
 // A reader is another member, as a receiver of our packets.
 type reader struct {
-	flight int    // packets that its socket can buffer for us
+	flight int    // packets that it offers to take from us
 	passed uint64 // bytes that we had sent up to the latest packet that it has seen
 	timed  uint32 // the serial of the last round trip measured
 	delay  delay
+	waited peak // by our packets, in its socket
 }
 
 // Ack takes a member's ACK frame for one of our streams.
@@ -30,8 +31,9 @@ func (st *Stream) Ack(now time.Duration, member int, f wire.Ack) {
 	if sample := now - sent.at - f.Held; sent.serial == f.Seen && sample >= 0 {
 		r.timed, s.sampledAt = f.Seen, now
 		s.congestion.pacer.observe(sample + s.ackDelay()/2)
-		s.hosts.note(now, min(f.Waited+s.senders[member].waited, sample, s.cfg.KeepAlive))
-		if r.delay.observe(now, sample, s.cfg.KeepAlive/2, s.allowance(now)); s.congestion.observe(sent.total, &r.delay, s.crowded()) {
+		r.waited.note(now, min(f.Waited, sample))
+		s.waited.note(now, min(s.senders[member].waited, sample))
+		if r.delay.observe(now, sample, s.cfg.KeepAlive/2, s.allowance(now, r)); s.congestion.observe(sent.total, &r.delay, s.crowded()) {
 			s.congestion.met = true
 			s.pressure.note(now, sample)
 		}

@@ -8,11 +8,15 @@ import "time"
 // relayJitter is how much each relay may add to the lowest round trip without a queue.
 const relayJitter = 10 * time.Millisecond
 
-// allowance is the delay that is no sign of a queue in the network. As in Swift, the wait for a busy
-// host is kept apart: flight bounds that, and smaller windows would only cost the host more wake-ups.
+// allowance is the delay that is no sign of a queue on the way to a reader. As in Swift, the wait for
+// a busy host is kept apart: flight bounds that, and smaller windows would only cost the host more wake-ups.
 // Such a host also loses its processor where no socket can tell, so its longest wait of late counts.
-func (s *Session) allowance(now time.Duration) time.Duration {
-	return time.Duration(s.transmissions-1)*relayJitter + s.hosts.level(now)
+func (s *Session) allowance(now time.Duration, r *reader) time.Duration {
+	waited := s.waited.level(now) + r.waited.level(now)
+	if s.congestion.packets() > 2*minWindow { // a large window could build a queue behind that excuse
+		waited = min(waited, s.cfg.KeepAlive/2)
+	}
+	return time.Duration(s.transmissions-1)*relayJitter + waited
 }
 
 // SetTransmissions sets how often each packet is sent on its way to everybody.

@@ -58,7 +58,7 @@ type Session struct {
 	active        lately // who has sent data
 	heavy         lately // who has sent full packets
 	pressure      peak   // of the round trips of senders that meet a queue
-	hosts         peak   // of the time that an exchange has waited in sockets
+	waited        peak   // by ACKs, in our socket
 	transmissions int
 	loss          lossRate
 
@@ -120,12 +120,13 @@ func (s *Session) Inherit(old *Session) {
 	s.drainedAt = old.drainedAt
 	s.roundTrip, s.loss, s.tail.lossyUntil = old.RoundTrip(old.view.Self), old.loss, old.tail.lossyUntil
 	s.SetTransmissions(old.transmissions)
-	s.sampledAt, s.pressure, s.hosts = old.sampledAt, old.pressure, old.hosts
+	s.sampledAt, s.pressure, s.waited = old.sampledAt, old.pressure, old.waited
 	s.stale = true
 	s.congestion.inherit(&old.congestion)
 	for i := range s.view.Together.All() {
 		was := old.view.Index(s.view.Members[i].Incarnation)
 		s.readers[i].delay, s.readers[i].flight = old.readers[was].delay, old.readers[was].flight
+		s.readers[i].waited = old.readers[was].waited
 		s.active.inherit(i, &old.active, was)
 		s.heavy.inherit(i, &old.heavy, was)
 	}

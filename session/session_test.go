@@ -31,7 +31,7 @@ func TestANewRoundDrawsOneAck(t *testing.T) {
 	s.Arrive(s.now, wire.Header{Sender: 1, Serial: 8}, 0)
 	s.Arrive(s.now, wire.Header{Sender: 1, Serial: 9, Round: 1}, 0)
 	s.run(100*ms, false)
-	if got, want := s.acks(), (wire.Ack{Origin: 1, Accepted: 7, Credit: 1000, Flight: 512, Seen: 9}); !slices.Equal(got, []wire.Ack{want}) {
+	if got, want := s.acks(), (wire.Ack{Origin: 1, Accepted: 7, Credit: 1000, Flight: usefulFlight / 8, Seen: 9}); !slices.Equal(got, []wire.Ack{want}) {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
 }
@@ -247,5 +247,22 @@ func TestAWindowAmongManySendersOpensByHalves(t *testing.T) {
 	s.fits(s.Stream, 0)
 	if acknowledged(sent); s.fill(s.Stream) < sent {
 		t.Error("the window stays shut")
+	}
+}
+
+func TestABusyReaderHidesNoQueueOnTheWayToAnother(t *testing.T) {
+	s := newSubject(t, view(3), budget)
+	s.fill(s.Stream)
+	s.ackedAfter(ms, 1, 2)
+	window := 0
+	for range 6 {
+		window = s.fill(s.Stream)
+		busy := s.ack(s.Stream)
+		s.now, busy.Waited = s.now+8*targetDelay, 8*targetDelay-ms
+		s.Ack(s.now, 1, busy)
+		s.ackedAfter(0, 2)
+	}
+	if window > minWindow {
+		t.Errorf("the window is %d packets", window)
 	}
 }

@@ -80,8 +80,9 @@ func (s *Session) Summary(now time.Duration, member int, fresh bool, f wire.Sess
 		s.inflows[s.view.Bulk(member)].noteStable(f.Bulk.Stable)
 	}
 	// A sender that starts behind a standing queue takes it for the length of the
-	// path. All send to the same readers, so one's congestion is everybody's.
-	if fresh && f.Congested {
+	// path. All send to the same readers, so one's congestion is everybody's. But busy
+	// hosts see queues that are not there, and a crowd of them would stop each other.
+	if fresh && f.Congested && s.waited.level(now) < targetDelay {
 		s.pressure.note(now, f.RoundTrip)
 		s.congestion.shrink(s.congestion.leading, targetDelay)
 	}

@@ -12,7 +12,7 @@ import (
 // readings are what the readers that are not quiet have said, taken together.
 type readings struct {
 	leading, passed uint64
-	flight          int // packets that the smallest socket can hold
+	flight          int // the fewest packets that any offers to take
 	untimed         bool
 	delays
 }

@@ -10,10 +10,10 @@ import (
 	"github.com/clique-mesh/clique/internal/testbed/rig"
 )
 
-// catalogue lists every row, with the headline figures first.
+// catalogue lists every row, with the headline figures first and those that leave the processors idle last.
 func catalogue() []row {
-	return slices.Concat(throughputRows(), lossRows(), latencyRows(), membershipRows(), churnRows(), chatRows(),
-		radioRows(), memoryRows(), scaleRows(), limitRows(), longRows())
+	return slices.Concat(throughputRows(), lossRows(), latencyRows(), memoryRows(), scaleRows(), limitRows(),
+		membershipRows(), chatRows(), churnRows(), radioRows(), longRows())
 }
 
 const (

@@ -24,9 +24,11 @@ func (s *Stack) Receive(now time.Duration, batch ...link.Datagram) {
 	for len(batch) > 0 {
 		packets, origin, rest := s.link.ReceiveRun(now, batch)
 		a := arrival{origin: origin, waited: batch[len(batch)-len(rest)-1].Waited}
-		for batch = rest; len(packets) > 0 && !s.members.Leaving(); {
-			packets = s.receiveRun(now, a, packets)
+		for left := packets; len(left) > 0 && !s.members.Leaving(); {
+			left = s.receiveRun(now, a, left)
 		}
+		clear(packets) // they point into the carrier's memory
+		batch = rest
 	}
 }
 

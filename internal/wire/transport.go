@@ -137,7 +137,7 @@ type Ack struct {
 	Origin   int
 	Accepted uint64        // packets accepted in causal order
 	Credit   int           // packets beyond those that the member has room for
-	Flight   int           // packets that its socket can buffer for this sender
+	Flight   int           // packets that may be on their way from this sender
 	Seen     uint32        // the latest serial heard from the sender
 	Held     time.Duration // since that serial was read
 	Waited   time.Duration // in the socket before that, in whole milliseconds
