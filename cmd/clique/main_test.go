@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"os/signal"
 	"path/filepath"
 	"strings"
 	"syscall"
@@ -22,6 +23,9 @@ const asCommandEnv = "CLIQUE_TEST_AS_COMMAND"
 func TestMain(m *testing.M) {
 	if os.Getenv(asCommandEnv) != "" {
 		main()
+	}
+	if signal.Ignored(syscall.SIGHUP) { // under nohup; the commands would inherit that, but not a handler
+		signal.Notify(make(chan os.Signal, 1), syscall.SIGHUP)
 	}
 	nstest.Main(m)
 }
