@@ -62,6 +62,22 @@ func TestAnotherHolderAnswersAtOnceForASilentOrigin(t *testing.T) {
 	r.within(roundTrip, "c asks helpers for 0", "b repairs 0")
 }
 
+func TestAnotherHolderAnswersForAnOriginThatTalksButDoesNotHear(t *testing.T) {
+	r, m := newRoom(t, 3)
+	a, b, c := m[0], m[1], m[2]
+	r.roundTrip, a.deaf = 150*ms, true
+	a.sends("one", c)
+	c.Expect(r.now, b.index, a.index, 1)
+	var air []string
+	for range 3 {
+		a.sends("more")
+		air = append(air, r.run(r.roundTrip+20*ms)...)
+	}
+	if want := []string{"c asks for 0", "c asks for 0", "c asks helpers for 0", "b repairs 0"}; !slices.Equal(air, want) {
+		t.Errorf("on the air: %q, want %q", air, want)
+	}
+}
+
 func TestRequestsForWhatNobodyHasBackOffAndEndInBlame(t *testing.T) {
 	r, m := newRoom(t, 3)
 	a, b, c := m[0], m[1], m[2]

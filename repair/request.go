@@ -118,8 +118,8 @@ func (c *Cache) Remind(now time.Duration, origins wire.Set, out *wire.Packer) {
 		s := &c.streams[origin]
 		// Answers draw ACKs, so a request that never gets further must slow down, or the two would chase each other.
 		if r := &s.request; r.lastAt+(now-r.since)/8 < now && (r.known < s.known || now > r.lastAt+c.roundTrip(origin)) {
-			at := r.at
-			if c.ask(now, origin, 0, out); r.tries > patientTries {
+			at, ignored := r.at, c.ignored(now, origin)
+			if c.ask(now, origin, 0, out); r.tries > patientTries || ignored {
 				r.at = at // or a sender that keeps probing would put the next try off for ever
 			}
 		}
@@ -152,7 +152,7 @@ func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 			r.seen = seen
 		}
 		silent := r.tries >= originAtLeast && seen == r.seen && now >= r.since+leastSilence
-		failing := r.tries >= originAtMost && now >= r.since+leastFailure
+		failing := r.tries >= originAtMost && now >= r.since+leastFailure || c.ignored(now, origin)
 		if r.tries++; silent || failing || c.fetching || c.cfg.Path.Silent(now, c.sender(origin)) {
 			// Few at first, since in a large view most may have it, but soon all, since only one may.
 			r.helpers = min(max(3*r.helpers, firstHelpers), wire.MaxMembers)
@@ -160,6 +160,14 @@ func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 		c.ask(now, origin, r.helpers, out)
 	}
 	c.wake(r.at)
+}
+
+// ignored reports whether an origin that has room to answer has not, while others hold the packet.
+// It may be heard and yet be deaf, and what the others send after that packet waits for it.
+func (c *Cache) ignored(now time.Duration, origin int) bool {
+	s := &c.streams[origin]
+	r := &s.request
+	return r.tries > 0 && r.elsewhere > s.whole && r.largeAt < r.lastAt && now >= r.since+max(leastFailure, originAtLeast*c.roundTrip(origin))
 }
 
 func (c *Cache) ask(now time.Duration, origin int, helpers int, out *wire.Packer) {

@@ -19,10 +19,11 @@ const (
 
 // A room is the caches of members a, b, c and so on. What one sends reaches the others at once.
 type room struct {
-	t       *testing.T
-	now     time.Duration
-	members []*member
-	air     []string // every frame since the last check
+	t         *testing.T
+	now       time.Duration
+	roundTrip time.Duration
+	members   []*member
+	air       []string // every frame since the last check
 }
 
 // A member is a Cache, and the Path that it sees.
@@ -40,7 +41,7 @@ type member struct {
 }
 
 func newRoom(t *testing.T, n int) (*room, []*member) {
-	r := &room{t: t}
+	r := &room{t: t, roundTrip: roundTrip}
 	for i := range n {
 		m := &member{room: r, index: i, window: 1000}
 		m.out = wire.NewPacker(1200, new(wire.Tally), m.transmit)
@@ -64,7 +65,7 @@ func (m *member) newCache(members int) *Cache {
 	})
 }
 
-func (m *member) RoundTrip(int) time.Duration            { return roundTrip }
+func (m *member) RoundTrip(int) time.Duration            { return m.room.roundTrip }
 func (m *member) Seen(other int) uint32                  { return m.seen[other] }
 func (m *member) Silent(_ time.Duration, other int) bool { return m.room.members[other].gone }
 func (m *member) MayRepair(time.Duration, int) bool      { return m.window > 0 }

@@ -138,6 +138,9 @@ func blackHole(p *plan) {
 		return len(d.Data) > 600 && (in && to == m || !in && d.From == m)
 	}
 	pick(p.World, p.Members...).Send(2000, Options{})
+	if in { // long enough for the member to give up on what it cannot get
+		p.stormUntil = max(p.stormUntil, p.Now()+p.FailAfter*5/2)
+	}
 }
 
 // loseKind loses one kind of frame from a member, or to it, for everybody or for some.

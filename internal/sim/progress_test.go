@@ -25,7 +25,7 @@ func (p *plan) drawSettings() {
 			p.Logf("%s fails after %v", h.Name, h.FailAfter)
 		}
 	case p.chance(0.2):
-		p.mixed = true
+		p.mixed, p.faults = true, append(p.faults, loseReport) // only in version 1 do others pass reports on
 		for _, h := range p.hosts {
 			if p.chance(0.4) {
 				h.Version = wire.Version1

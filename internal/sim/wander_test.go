@@ -239,3 +239,24 @@ func TestStragglerInACrowdAsksAgainSoon(t *testing.T) {
 		}
 	})
 }
+
+// A deaf member is still heard, so the others' lines depend on its packets, and it repairs none of them.
+func TestDeafMembersPacketIsRepairedByOthersInTime(t *testing.T) {
+	scenario(t, 10, Config{}, func(t *testing.T, w *World) {
+		w.Net.Delay, w.Net.Jitter = 40*ms, 10*ms
+		members := form(t, w, 5)
+		deaf, unlucky := members[4], members[3]
+		defer chatter(w, 100*ms, deaf)()
+		stop := latencies(w, 100*ms, members[:4]...)
+		w.Run(2 * time.Second)
+		deaf.Host.InLoss = 1
+		w.Net.Drop = func(d *Datagram, to *Member) bool { return d.From == deaf && to == unlucky }
+		w.Run(150 * ms)
+		w.Net.Drop = nil
+		w.Run(1500 * ms)
+		if all, _ := stop(); percentile(all, 100) > w.FailAfter/4 {
+			t.Errorf("a line waits %v", percentile(all, 100))
+		}
+		w.Heal()
+	})
+}
