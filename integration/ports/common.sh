@@ -40,7 +40,10 @@ build_windows() {
 
 prepare_wine() {
 	export WINEPREFIX=$work/prefix WINEDEBUG=-all WINEDLLOVERRIDES='mscoree,mshtml='
-	[[ -d $WINEPREFIX ]] || wineboot --init 2>/dev/null
+	if [[ ! -s $WINEPREFIX/system.reg ]]; then
+		wineboot --init 2>/dev/null
+		wineserver --wait # it saves the registry as it exits, and the end of the namespace would kill it first
+	fi
 	cp "$work/bcryptprimitives.dll" "$WINEPREFIX/drive_c/windows/system32/"
 }
 
