@@ -18,8 +18,9 @@ import (
 const (
 	// patience bounds every wait. It is no target: the processor is emulated.
 	patience = 90 * time.Second
-	// talkEvery is each member's pace.
-	talkEvery = 500 * time.Millisecond
+	// talkEvery is the room's pace. The next message must acknowledge the last before a
+	// tail summary is due, at 150 ms, or those would be counted as if they were relayed.
+	talkEvery = 125 * time.Millisecond
 )
 
 var background = context.Background()
@@ -74,7 +75,7 @@ func (r *room) form() (all members, err error) {
 
 // await polls more slowly than the cluster would, since the members need the processor.
 func (r *room) await(missing func() error) error {
-	for start := time.Now(); ; time.Sleep(talkEvery / 2) {
+	for start := time.Now(); ; time.Sleep(2 * talkEvery) {
 		if err := cmp.Or(r.Err(), missing()); err == nil || r.Err() != nil || time.Since(start) > patience {
 			return err
 		}
@@ -102,7 +103,7 @@ func (r *room) talk(group members, count int) error {
 	for range count {
 		for _, m := range group {
 			m.Send(100)
-			time.Sleep(talkEvery / time.Duration(len(group)))
+			time.Sleep(talkEvery)
 		}
 	}
 	return r.Err()
