@@ -78,6 +78,35 @@ func TestAnotherHolderAnswersForAnOriginThatTalksButDoesNotHear(t *testing.T) {
 	}
 }
 
+func TestRemindersDoNotPutTheHelpersOff(t *testing.T) {
+	r, m := newRoom(t, 3)
+	a, b, c := m[0], m[1], m[2]
+	r.roundTrip, a.deaf = 150*ms, true
+	r.run(ms)
+	a.sends("one", c)
+	c.Expect(r.now, b.index, a.index, 1)
+	for range 6 {
+		a.sends("more")
+		c.Remind(r.now+1, wire.Only(a.index), c.out)
+		r.run(100 * ms)
+	}
+	c.hasDelivered("one" + strings.Repeat(" more", 6))
+}
+
+func TestABusyOriginIsLeftToAnswerItself(t *testing.T) {
+	r, m := newRoom(t, 3)
+	a, b, c := m[0], m[1], m[2]
+	r.roundTrip, a.window = 150*ms, 0
+	a.sends("one", c)
+	c.Expect(r.now, b.index, a.index, 1)
+	for range 12 {
+		a.sends(strings.Repeat("x", largePacket))
+		if air := r.run(50 * ms); slices.Contains(air, "c asks helpers for 0") {
+			t.Fatalf("on the air after %v: %q", r.now, air)
+		}
+	}
+}
+
 func TestRequestsForWhatNobodyHasBackOffAndEndInBlame(t *testing.T) {
 	r, m := newRoom(t, 3)
 	a, b, c := m[0], m[1], m[2]

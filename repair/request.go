@@ -167,7 +167,8 @@ func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 func (c *Cache) ignored(now time.Duration, origin int) bool {
 	s := &c.streams[origin]
 	r := &s.request
-	return r.tries > 0 && r.elsewhere > s.whole && r.largeAt < r.lastAt && now >= r.since+max(leastFailure, originAtLeast*c.roundTrip(origin))
+	asked, busy := r.lastAt >= r.since, r.largeAt >= r.lastAt
+	return asked && !busy && r.elsewhere > s.whole && now >= r.since+max(leastFailure, originAtLeast*c.roundTrip(origin))
 }
 
 func (c *Cache) ask(now time.Duration, origin int, helpers int, out *wire.Packer) {
