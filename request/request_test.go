@@ -50,6 +50,15 @@ func TestReplyThatIsTooLargeIsAnError(t *testing.T) {
 	})
 }
 
+func TestReplyIsHeldToWhatThisMachineCanSend(t *testing.T) {
+	const largest = 1000
+	for size, want := range map[int]error{largest - headerSize: nil, largest - headerSize + 1: ErrFailed} {
+		if got := reply(clique.Member{}, outcome(make([]byte, size), nil, largest)); !errors.Is(got.Err, want) {
+			t.Errorf("%d bytes: got %v, want %v", size, got.Err, want)
+		}
+	}
+}
+
 func TestFirstMajorityAndAll(t *testing.T) {
 	inRoom(t, func(r *room) {
 		for i, name := range []string{"b", "c", "d", "e"} {

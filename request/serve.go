@@ -59,15 +59,17 @@ func (d *Dispatcher) serve(from clique.Member, req frame) {
 	}
 	d.load = load{d.load.handlers + 1, d.load.bytes + size}
 	go func() {
-		finish(outcome(d.handler(working, from, req.data)))
+		data, err := d.handler(working, from, req.data)
+		finish(outcome(data, err, d.group.Largest()))
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		d.load = load{d.load.handlers - 1, d.load.bytes - size}
 	}()
 }
 
-func outcome(data []byte, err error) frame {
-	if err == nil && headerSize+len(data) > clique.MaxMessageSize {
+// outcome turns a reply that this member cannot send into a failure, or the caller would wait for it.
+func outcome(data []byte, err error, largest int) frame {
+	if err == nil && headerSize+len(data) > largest {
 		err = clique.ErrTooLarge
 	}
 	if err != nil {
