@@ -69,9 +69,21 @@ func (m *Membership) absent() wire.Set {
 	return m.unchecked().Or(m.doubted()).Or(m.owing().Minus(m.detector.convicted))
 }
 
+// stuck returns the members whose packets we cannot get: those that alone have
+// them, and the rest. Whoever would be blamed is given its own failure time, if that is longer.
+func (m *Membership) stuck(now time.Duration) (lost, elsewhere wire.Set) {
+	blamed, elsewhere := m.cfg.Transport.Stuck(now - m.repairPatience(m.cfg.FailAfter))
+	for i := range blamed.All() {
+		if still, _ := m.cfg.Transport.Stuck(now - m.repairPatience(m.detector.peers[i].failAfter)); still.Has(i) {
+			lost.Add(i)
+		}
+	}
+	return lost, elsewhere
+}
+
 // detect brings the suspects and the verdicts up to date.
 func (m *Membership) detect(now time.Duration) {
-	lost, elsewhere := m.cfg.Transport.Stuck(now - m.repairPatience())
+	lost, elsewhere := m.stuck(now)
 	// Those who have the cut and do not give it are no use either, but they may only just have got it.
 	if !lost.Empty() && m.due(now, m.offers.sourceAt+m.cfg.FailAfter) {
 		lost = lost.Or(m.offers.sources)

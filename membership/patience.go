@@ -73,8 +73,8 @@ func (m *Membership) rest(now time.Duration) time.Duration {
 
 // repairPatience is how long a packet may stay missing before somebody is to blame. Where
 // every packet is relayed many times, a repair can wait long for its turn at a busy sender.
-func (m *Membership) repairPatience() time.Duration {
-	return 2*m.cfg.FailAfter + 128*m.allowance.spacing
+func (m *Membership) repairPatience(failAfter time.Duration) time.Duration {
+	return 2*failAfter + 128*m.allowance.spacing
 }
 
 // concludedPatience is how long a leader waits for the view that it has concluded.

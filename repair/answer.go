@@ -131,6 +131,10 @@ func (s *stream) owes(seq uint64) bool {
 func (c *Cache) resend(now time.Duration, origin int, seq uint64, out *wire.Packer) {
 	s := &c.streams[origin]
 	head, payload := s.body(seq)
+	if padding := largePacket - len(head) - len(payload); padding > 0 && c.parse(head, payload).Abridged {
+		// It is of no use to its addressee, but at full size it shows that the fault is not in that member's path.
+		payload = slices.Concat(payload, make([]byte, padding))
+	}
 	out.PutData(head, payload)
 	p := s.at(seq)
 	p.owed, p.onAir, p.serial = false, now, out.Serial()

@@ -96,6 +96,13 @@ func (c *Cache) Fetch(now time.Duration, cut []uint64) bool {
 // Thaw says that no cut is wanted any more, so requests go to the origin first again.
 func (c *Cache) Thaw() { c.fetching = false }
 
+// Saw notes the size of a packet that has arrived, whether or not it can be stored.
+func (c *Cache) Saw(now time.Duration, origin, size int) {
+	if size >= largePacket {
+		c.streams[origin].request.largeAt = now
+	}
+}
+
 // Stuck returns the members of whose streams a packet has been the first missing one
 // since before the given time: those that nobody else is known to have it from, and the rest.
 // While large packets of a stream arrive the path works, and the missing one only waits for its turn.

@@ -26,9 +26,7 @@ func (c *Cache) Store(now time.Duration, d *wire.Data, body []byte) bool {
 	if d.Seq < s.known {
 		c.repairAt = now
 	}
-	if len(body) >= largePacket {
-		s.request.largeAt = now
-	}
+	c.Saw(now, d.Origin, len(body))
 	if p := s.at(d.Seq); p != nil || d.Seq < s.base {
 		c.cfg.Counts.Duplicates++
 		c.overhear(now, p)

@@ -106,6 +106,7 @@ func (c *channel) onData(now time.Duration, from int, d *wire.Data, body []byte)
 		return
 	}
 	if !c.usable(d) {
+		c.cache.Saw(now, d.Origin, len(body))
 		return
 	}
 	if !c.cache.Store(now, d, body) {

@@ -65,3 +65,54 @@ func TestAbridgedMessageOutlivesAnyCrash(t *testing.T) {
 		})
 	}
 }
+
+// The others acknowledge packets that they hold only abridged, so their having them says nothing against the addressee.
+func TestAddresseeStaysWhenOnlyTheSenderHasItsPackets(t *testing.T) {
+	for name, fault := range map[string]func(w *World, sender *Member){
+		"it crashes, and has a long failure time": func(_ *World, sender *Member) { sender.Crash() },
+		"its large datagrams are lost":            func(*World, *Member) {},
+	} {
+		t.Run(name, func(t *testing.T) {
+			scenario(t, 3, Config{}, func(t *testing.T, w *World) {
+				m := stallAbridged(t, w, func(d *Datagram, m []*Member, _ *Member) bool { return d.From == m[0] })
+				w.Check.KeepTogether(Names(m[1:])...)
+				fault(w, m[0])
+				w.Run(20 * time.Second)
+				w.Net.Drop = nil
+			})
+		})
+	}
+}
+
+func TestAddresseeThatGetsNoLargeDatagramStepsOut(t *testing.T) {
+	scenario(t, 3, Config{}, func(t *testing.T, w *World) {
+		m := stallAbridged(t, w, func(_ *Datagram, m []*Member, to *Member) bool { return to == m[1] })
+		w.Check.KeepTogether(m[0].Name, m[2].Name, m[3].Name, m[4].Name)
+		w.Run(3 * w.FailAfter)
+		if w.Marks()[mark.StepOutBehind] == 0 {
+			t.Error("it still holds the sender up")
+		}
+		w.Net.Drop = nil
+	})
+}
+
+// stallAbridged has the first of five members send the second a direct message, of which large datagrams are lost.
+func stallAbridged(t *testing.T, w *World, lost func(d *Datagram, m []*Member, to *Member) bool) []*Member {
+	t.Helper()
+	copiesForEach["no multicast"](w)
+	w.Host("a").FailAfter = 12 * time.Second
+	form(t, w, 5)
+	m := w.Running()
+	begun := map[*Member]bool{} // the first packet is whole for everybody
+	w.Net.Drop = func(d *Datagram, to *Member) bool {
+		drop := len(d.Data) > 1000 && begun[to] && lost(d, m, to)
+		begun[to] = begun[to] || len(d.Data) > 1000
+		return drop
+	}
+	m[0].Send(100_000, Options{To: m[1]})
+	w.Run(500 * ms)
+	if w.Marks()[mark.Abridged] == 0 {
+		t.Fatal("nothing was abridged")
+	}
+	return m
+}

@@ -313,3 +313,18 @@ func TestMemberThatMissesAStragglersExitStays(t *testing.T) {
 		}
 	})
 }
+
+func TestMemberIsGivenItsOwnFailureTimeToRepair(t *testing.T) {
+	scenario(t, 3, Config{}, func(t *testing.T, w *World) {
+		w.Host("a").FailAfter = 12 * time.Second
+		members := form(t, w, 4)
+		patient, same := w.Members[0], unchanged(t, members...)
+		w.Net.Drop = func(d *Datagram, _ *Member) bool { return d.From == patient && len(d.Data) > 1000 }
+		patient.Send(1000, Options{})
+		w.Run(time.Second)
+		patient.Pause(9 * time.Second)
+		w.Net.Drop = nil
+		w.Run(15 * time.Second)
+		same()
+	})
+}
