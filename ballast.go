@@ -6,7 +6,7 @@ import (
 )
 
 // ballastSize weighs the collector's time against resident memory, which grows by about as much.
-const ballastSize = 6 << 20
+const ballastSize = 4 << 20
 
 // A ballast is memory that a member holds while messages pour in, and never touches.
 //
