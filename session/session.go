@@ -215,8 +215,8 @@ func (s *Session) Begin(now time.Duration, out *wire.Packer) (acked wire.Set, ke
 // wants its packets acknowledged soon. It returns the next deadline.
 func (s *Session) End(now time.Duration, waiting bool, out *wire.Packer) time.Duration {
 	polling := s.pollLaggards(now, waiting, out)
-	if out.Open() && now >= s.keepAliveAt-s.cfg.KeepAlive/4 {
-		s.keepAliveAt = now // let it ride
+	if out.Open() && s.keepAliveRides(now) {
+		s.keepAliveAt = now
 	}
 	return min(s.keepAliveAt, s.ackAt, s.tail.at, polling)
 }

@@ -68,6 +68,19 @@ func TestASummaryRevealsTheTailUnlessItIsStable(t *testing.T) {
 	}
 }
 
+func TestTheTailIsAnnouncedAgainWhereverTheKeepAliveFalls(t *testing.T) {
+	for phase := 10 * ms; phase < keepAlive*3/4; phase += 10 * ms {
+		s := newSubject(t, view(2), budget)
+		s.run(phase, false)
+		s.send(s.Stream, 1)
+		s.run(250*ms, false)
+		first := len(s.frames(wire.KindSession))
+		if s.run(500*ms, false); first == 0 || len(s.frames(wire.KindSession)) == 0 {
+			t.Errorf("a packet sent %v after a keep-alive is not announced twice", phase)
+		}
+	}
+}
+
 func TestStableIsWhatTheSlowestHasAccepted(t *testing.T) {
 	s := newSubject(t, view(3), 8) // a window of four, and one packet of credit to begin with
 	s.fits(s.Stream, 1)

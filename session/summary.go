@@ -18,6 +18,11 @@ func (s *Session) keepAlive(now time.Duration, out *wire.Packer) {
 	s.recap(s.unstableOrigins().Minus(s.ackDue), out)
 }
 
+// keepAliveRides reports whether the keep-alive is near enough to join a packet that goes out anyway.
+func (s *Session) keepAliveRides(now time.Duration) bool {
+	return now >= s.keepAliveAt-s.cfg.KeepAlive/4
+}
+
 // timeNext makes an ACK due, from which its addressee learns the round trip, for each of some members in turn.
 func (s *Session) timeNext(members wire.Set) {
 	if members.Empty() {

@@ -50,7 +50,8 @@ func (s *Session) announceTail(now time.Duration, out *wire.Packer) {
 	if unstable {
 		s.recap(s.unstableOrigins(), out) // which announces the others' tails as well
 	}
-	if !unstable || s.tail.at >= s.keepAliveAt {
+	// A keep-alive that is due sooner stands for the next, unless it goes in this very packet.
+	if !unstable || s.tail.at >= s.keepAliveAt && !s.keepAliveRides(now) {
 		s.tail.at = timer.Never
 	}
 }
