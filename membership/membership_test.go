@@ -145,6 +145,19 @@ func TestMembersAbortTheRoundOfASilentLeaderAndIgnoreItsLateInstall(t *testing.T
 	s.want("runs", "runs", "runs")
 }
 
+func TestLeaderCannotTakeBackWhatItHasConcluded(t *testing.T) {
+	s := newScript(t, wire.Latest, "abc")
+	s.startRound()
+	s.pass("a", "bc")
+	s.pass("b", "a")
+	s.pass("c", "a")
+	s.pass("a", "b")
+	s.node("a").wait(failAfter*3/5, members("bc"))
+	s.want("frozen", "abc", "frozen")
+	s.exchange("abc")
+	s.want("abc", "abc", "abc")
+}
+
 func TestMemberThatNeverPromisedAbortsAtOnce(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
 	s.startRound()
@@ -256,7 +269,6 @@ func TestReportDrawsAnAbortThatItsSenderHasMissed(t *testing.T) {
 	s.startRoundAsItIs()
 	s.exchange("abc") // the leader lacks the cut
 	s.node("a").wait(pause, members("c"))
-	s.pass("a", "")
 	s.want("runs", "frozen", "frozen")
 	s.node("b").wait(pause, members("c"))
 	s.exchange("ab")
