@@ -138,6 +138,6 @@ func (c *Cache) resend(now time.Duration, origin int, seq uint64, out *wire.Pack
 	out.PutData(head, payload)
 	p := s.at(seq)
 	p.owed, p.onAir, p.serial = false, now, out.Serial()
-	c.cfg.Path.Sent(now, out, len(head)+len(payload))
+	c.cfg.Path.Repaired(now, out, origin, len(head)+len(payload))
 	c.cfg.Counts.Answered++
 }

@@ -53,8 +53,8 @@ type Path interface {
 	Burst() int
 	// Scarce reports whether this member's sending is limited by a slow link.
 	Scarce() bool
-	// Sent accounts for a repair that has been put in the open packet.
-	Sent(now time.Duration, out *wire.Packer, bytes int)
+	// Repaired accounts for a repair that has been put in the open packet.
+	Repaired(now time.Duration, out *wire.Packer, origin, bytes int)
 }
 
 // Counts adds up over views.

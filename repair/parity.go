@@ -155,7 +155,7 @@ func (c *Cache) sendParity(now time.Duration, origin int, b *block, out *wire.Pa
 	}
 	for range b.most {
 		wire.Parity{Bulk: origin != c.cfg.Self, Block: b.number, Index: b.sent, Shard: shards[blockSize+b.sent]}.Put(out)
-		c.cfg.Path.Sent(now, out, size)
+		c.cfg.Path.Repaired(now, out, origin, size)
 		c.cfg.Counts.Answered++
 		b.sent++
 	}

@@ -170,8 +170,11 @@ func (c *Cache) request(now time.Duration, origin int, out *wire.Packer) {
 }
 
 // ignored reports whether an origin that has room to answer has not, while others hold the packet.
-// It may be heard and yet be deaf, and what the others send after that packet waits for it.
+// It may be heard and yet be deaf, and what the others send after that packet waits for it, unless it is bulk.
 func (c *Cache) ignored(now time.Duration, origin int) bool {
+	if origin >= c.cfg.Members {
+		return false
+	}
 	s := &c.streams[origin]
 	r := &s.request
 	asked, busy := r.lastAt >= r.since, r.largeAt >= r.lastAt

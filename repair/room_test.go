@@ -65,14 +65,14 @@ func (m *member) newCache(members int) *Cache {
 	})
 }
 
-func (m *member) RoundTrip(int) time.Duration            { return m.room.roundTrip }
-func (m *member) Seen(other int) uint32                  { return m.seen[other] }
-func (m *member) Silent(_ time.Duration, other int) bool { return m.room.members[other].gone }
-func (m *member) MayRepair(time.Duration, int) bool      { return m.window > 0 }
-func (m *member) Pause(time.Duration) time.Duration      { return 0 }
-func (m *member) Burst() int                             { return 4 }
-func (m *member) Scarce() bool                           { return m.scarce }
-func (m *member) Sent(time.Duration, *wire.Packer, int)  { m.window-- }
+func (m *member) RoundTrip(int) time.Duration                    { return m.room.roundTrip }
+func (m *member) Seen(other int) uint32                          { return m.seen[other] }
+func (m *member) Silent(_ time.Duration, other int) bool         { return m.room.members[other].gone }
+func (m *member) MayRepair(time.Duration, int) bool              { return m.window > 0 }
+func (m *member) Pause(time.Duration) time.Duration              { return 0 }
+func (m *member) Burst() int                                     { return 4 }
+func (m *member) Scarce() bool                                   { return m.scarce }
+func (m *member) Repaired(time.Duration, *wire.Packer, int, int) { m.window-- }
 
 // sends sequences a packet that the given members lose. One whose text ends in a dash is a fragment.
 func (m *member) sends(text string, losers ...*member) {

@@ -99,8 +99,17 @@ func (s *Session) settle() {
 	c.forget(oldest)
 }
 
-// Sent accounts for data, new or repaired, that has been put in out.
-func (s *Session) Sent(now time.Duration, out *wire.Packer, bytes int) {
+// Repaired accounts for a repair of an origin's packet that has been put in out.
+// Repairs go first, so those of bulk too must let ordinary packets follow at once.
+func (s *Session) Repaired(now time.Duration, out *wire.Packer, origin, bytes int) {
+	if origin >= len(s.readers) {
+		s.congestion.sinceBulk = 0
+	}
+	s.sent(now, out, bytes)
+}
+
+// sent accounts for data, new or repaired, that has been put in out.
+func (s *Session) sent(now time.Duration, out *wire.Packer, bytes int) {
 	s.record(now, out, bytes)
 	s.polling.waiting = false
 	s.congestion.pacer.sent(now, bytes, now < s.congestion.paceAt())

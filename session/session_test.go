@@ -213,6 +213,15 @@ func TestOrdinaryPacketsPassAWindowThatBulkHasFilled(t *testing.T) {
 	s.fits(s.Stream, headroom)
 }
 
+func TestOrdinaryPacketsPassAWindowThatRepairsOfBulkHaveFilled(t *testing.T) {
+	v := view(2)
+	s := newSubject(t, v, budget)
+	for s.MayRepair(s.now, v.Bulk(1)) {
+		s.Repaired(s.now, s.out, v.Bulk(1), packetSize)
+	}
+	s.fits(s.Stream, headroom)
+}
+
 func TestBulkYieldsWhileAnotherSenderIsLimited(t *testing.T) {
 	s := newSubject(t, view(2), budget)
 	s.Summary(s.now, 1, true, wire.Session{Limited: true, RoundTrip: 10 * ms})

@@ -107,7 +107,7 @@ func (st *Stream) Sequenced(now time.Duration, out *wire.Packer, bytes int) {
 	s.Data(s.view.Self, bytes)
 	s.tail.of = st
 	s.congestion.sequenced(st.class, bytes)
-	s.Sent(now, out, bytes)
+	s.sent(now, out, bytes)
 	if s.others.Empty() {
 		s.stale = true
 		return
