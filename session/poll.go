@@ -26,8 +26,7 @@ type polling struct {
 	lastAt  time.Duration // when all laggards were last asked
 
 	watching bool          // for readers that do not confirm
-	awaited  uint64        // the bytes that we had sent
-	since    time.Duration // by this time
+	since    time.Duration // all that we had sent by this time
 	quiet    wire.Set
 	quietAt  time.Duration // when the latest of them became so
 }
@@ -58,13 +57,13 @@ func (s *Session) pollLaggards(now time.Duration, waiting bool, out *wire.Packer
 	}
 	s.settle()
 	if !p.waiting {
-		p.waiting, p.tries, p.askedAt, p.watching, p.awaited = true, 0, now, false, 0
+		p.waiting, p.tries, p.askedAt, p.watching = true, 0, now, false
 	}
 	// While the window waits for its pace or for the sample, there is no need to hear from all.
 	unanswered := int64(c.total-c.leading) >= int64(c.size())-c.worthOpening()
 	sampling := now < c.paceAt() && c.beyond() < 0 || unanswered && c.sampling() && p.tries < samplingTries
-	if !sampling && p.awaited == 0 {
-		p.watching, p.awaited, p.since = true, c.total, now
+	if !sampling && !p.watching && c.passed < c.total { // also for one that counts again, and may not catch up
+		p.watching, p.since = true, now
 	}
 	if now >= s.pollAt() {
 		p.askedAt = now
@@ -97,7 +96,7 @@ func (s *Session) passOverQuiet(now time.Duration) {
 	p := &s.polling
 	counted := s.others.Minus(p.quiet)
 	for i := range counted.All() {
-		if s.readers[i].passed < p.awaited {
+		if s.readers[i].passed < s.congestion.total {
 			late.Add(i)
 		}
 	}

@@ -207,6 +207,25 @@ func TestALargeViewAsksTwoReadersBetweenRounds(t *testing.T) {
 	}
 }
 
+func TestAReaderThatStirsAndFallsSilentIsPassedOverAgain(t *testing.T) {
+	s := newSubject(t, view(3), budget)
+	s.send(s.Stream, 1)
+	last := s.ack(s.Stream)
+	s.fill(s.Stream)
+	s.ackedAfter(ms, 1)
+	s.run(200*ms, true)
+	if !s.polling.quiet.Has(2) {
+		t.Fatal("the silent reader is not quiet")
+	}
+	s.Ack(s.now, 2, last)
+	if s.polling.quiet.Has(2) {
+		t.Fatal("it is still quiet after an ACK")
+	}
+	if s.run(2*time.Second, true); !s.polling.quiet.Has(2) {
+		t.Error("it holds the window for good")
+	}
+}
+
 func TestOrdinaryPacketsPassAWindowThatBulkHasFilled(t *testing.T) {
 	s := newSubject(t, view(2), budget)
 	s.fits(s.Bulk, first)
