@@ -70,6 +70,14 @@ func (s *script) startRound() {
 	s.startRoundAsItIs()
 }
 
+// concludeRound takes a round as far as the leader's INSTALL, which nobody has heard yet.
+func (s *script) concludeRound() {
+	s.startRound()
+	s.pass("a", "bc")
+	s.pass("b", "a")
+	s.pass("c", "a")
+}
+
 func (s *script) startRoundAsItIs() {
 	n := s.node("a")
 	n.m.propose(n.now, 0, 0)
@@ -133,10 +141,7 @@ func TestLeaderConcludesOnlyOnceItHoldsTheCut(t *testing.T) {
 
 func TestMembersAbortTheRoundOfASilentLeaderAndIgnoreItsLateInstall(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound()
-	s.pass("a", "bc")
-	s.pass("b", "a")
-	s.pass("c", "a")
+	s.concludeRound()
 	s.wait(pause, "bc")
 	s.exchange("bc")
 	s.want("frozen", "runs", "runs")
@@ -147,10 +152,7 @@ func TestMembersAbortTheRoundOfASilentLeaderAndIgnoreItsLateInstall(t *testing.T
 
 func TestLeaderCannotTakeBackWhatItHasConcluded(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound()
-	s.pass("a", "bc")
-	s.pass("b", "a")
-	s.pass("c", "a")
+	s.concludeRound()
 	s.pass("a", "b")
 	s.node("a").wait(failAfter*3/5, members("bc"))
 	s.want("frozen", "abc", "frozen")
@@ -170,10 +172,7 @@ func TestMemberThatNeverPromisedAbortsAtOnce(t *testing.T) {
 
 func TestMemberThatHasRenouncedFollowsOneThatHasInstalled(t *testing.T) {
 	s := newScript(t, wire.Latest, "abc")
-	s.startRound()
-	s.pass("a", "bc")
-	s.pass("b", "a")
-	s.pass("c", "a")
+	s.concludeRound()
 	s.node("c").wait(pause, members("a"))
 	s.pass("a", "bc")
 	s.want("frozen", "abc", "frozen")
@@ -269,6 +268,7 @@ func TestReportDrawsAnAbortThatItsSenderHasMissed(t *testing.T) {
 	s.startRoundAsItIs()
 	s.exchange("abc") // the leader lacks the cut
 	s.node("a").wait(pause, members("c"))
+	s.pass("a", "")
 	s.want("runs", "frozen", "frozen")
 	s.node("b").wait(pause, members("c"))
 	s.exchange("ab")
